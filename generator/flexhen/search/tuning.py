@@ -141,6 +141,43 @@ ANNEALING_GAIN = 1e-4
 # A user who sets a limit is ready to wait this many times longer for a gain.
 LIMITED_PATIENCE = 12
 
+# ---- Regrouping, on plants too large for one chain. Blurs are shares of the capital, as above.
+
+# It starts after this many moves for each stream, when there are parts enough to value the streams.
+MOVES_BEFORE_REGROUPING = 10_000
+# Its share of the moves, times the share of the best network's streams that are in small parts.
+REGROUPING_SHARE = 0.8
+# A part is small up to this many streams. A short chain says little about a larger set.
+PART_STREAMS = 10
+# Moves for each stream on a new set, and at most. They double with each retry.
+PART_MOVES = (200, 2400)
+# A chain on a new set starts from its parents' units, which these temperatures do not melt.
+GRAFT_TEMPERATURES = (0.01, 0.08)
+# Short chains go to a thread in jobs of this many moves, or handing them over would take longer.
+JOB_MOVES = 30_000
+# Recombining takes longer with more parts, so it waits this many moves for each, and few are kept.
+MOVES_A_PART = 500
+POOL_PARTS = 4000
+# Each round draws parents from the pool, estimates many neighbours of them and anneals a few. It
+# also tries some known parts again. Longer rounds would work from stale values.
+PARENTS, NEIGHBOURS, NEW_SETS, RETRIES = 100, 4000, 100, 30
+# The reduced cost that makes a part e times less likely: in the streams' values, and in each draw.
+VALUE_BLUR, PARENT_BLUR, NEIGHBOUR_BLUR, RETRY_BLUR = 0.01, 0.04, 0.02, 0.03
+# The chance of a retry falls with this power of the tries so far, so that no part takes them all.
+RETRY_FALL = 2.0
+# The share of neighbours that start from two parents, and the streams that one may lose and gain.
+# A swap is likeliest to keep the heat in balance.
+MERGE_SHARE = 0.2
+EXCHANGES = (*[(1, 1)] * 3, (0, 0), (0, 1), (1, 0), (2, 1), (1, 2), (2, 2), (0, 2), (2, 0))
+# A neighbour is taken to miss its estimate by this share of what its parents miss theirs by.
+INHERITED_ERROR = 0.3
+# Estimates are fitted to this many of the latest sets, and are usually within this share.
+ESTIMATE_SAMPLES = 2000
+ESTIMATE_ERROR = 0.1
+# They use pinch targets at these approaches, as shares of a stream's span, on this many levels.
+ESTIMATE_APPROACHES = (0.0, 0.1, 0.2, 0.4, 0.8)
+ESTIMATE_LEVELS = 24
+
 # ---- Sizing
 
 # The largest share by which one step may change a duty or a fraction.

@@ -29,8 +29,15 @@ class Candidate:
     bias: Array
 
     def rows(self, streams: frozenset[int]) -> "Candidate":
-        keep = [at for at, stream in enumerate(self.units["node"].min(axis=1)) if stream in streams]
-        return Candidate(streams, self.units[keep], self.duty[keep], self.bias[keep])
+        keep = [
+            at
+            for at, stream in enumerate(self.units["node"].min(axis=1).tolist())
+            if stream in streams
+        ]
+        return self.taken(keep, streams)
+
+    def taken(self, rows: list[int], streams: frozenset[int]) -> "Candidate":
+        return Candidate(streams, self.units[rows], self.duty[rows], self.bias[rows])
 
     @staticmethod
     def joined(parts: Iterable["Candidate"]) -> "Candidate":
@@ -61,6 +68,7 @@ class Encoding:
         self._lay_out_streams()
         self._lay_out_nodes()
         self._lay_out_pairs(possible)
+        self.first_network = self._first_network()
 
     def _lay_out_streams(self) -> None:
         periods, delta = self.case.periods, self.prices.flexibility
@@ -123,7 +131,7 @@ class Encoding:
             pair["allowed"] = pair["artificial"] = True
             pair["fixed"], pair["price"] = self.penalty, 10 * self.penalty / duties[at]
 
-    def first_network(self) -> Candidate:
+    def _first_network(self) -> Candidate:
         """An artificial utility on every stream, and the existing units of a retrofit idle."""
         kept, count = sorted(self.case.kept), len(self.streams)
         units = np.zeros(count + len(kept), state.UNIT)
@@ -235,6 +243,26 @@ class Encoding:
                 joined = group[hot] | group[cold]
                 group.update(dict.fromkeys(joined, joined))
         return [candidate.rows(streams) for streams in sorted(set(group.values()), key=min)]
+
+    def grafted(self, candidate: Candidate, streams: frozenset[int]) -> Candidate:
+        """A network of other streams that runs, and has every unit of this one that they can keep.
+
+        Artificial utilities do the rest. Taking a unit away only widens the others' approaches.
+        """
+        lost = candidate.streams - streams
+        nodes = candidate.units["node"].tolist()
+        stay = [at for at, ends in enumerate(nodes) if lost.isdisjoint(ends)]
+        kept = candidate.taken(stay, candidate.streams - lost)
+        kept.duty[:, :, [self._column[stream] for stream in lost if stream in self._column]] = 0
+        left = sorted({x for ends in nodes if not lost.isdisjoint(ends) for x in ends} & streams)
+        rest = self.first_network.taken(left, frozenset())
+        for row, stream in enumerate(left):
+            rest.duty[row] -= kept.duty[(kept.units["node"] == stream).any(axis=1)].sum(axis=0)
+        return Candidate.joined([kept, rest, self.first_network.rows(streams - kept.streams)])
+
+    def cost(self, candidate: Candidate) -> float:
+        """Its energy, but for limits and rules."""
+        return float(candidate.units["cost"].sum()) + self.prices.unit * len(candidate.units)
 
     def running_cost(self, candidate: Candidate) -> float:
         """The part of its energy that utilities make up."""

@@ -24,7 +24,7 @@ def load_annealer(context: SearchContext, encoding: Encoding) -> None:
     """Compiling does not count against the time limit, and Ctrl-C need not wait for it."""
     if anneal.signatures:
         return
-    chain, errors = encoding.chain(encoding.first_network(), None, 1, 0), []
+    chain, errors = encoding.chain(encoding.first_network, None, 1, 0), []
 
     def load() -> None:
         try:

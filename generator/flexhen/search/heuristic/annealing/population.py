@@ -15,7 +15,9 @@ from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.encoding import Candidate, Encoding
 from flexhen.search.heuristic.annealing.metropolis import anneal
 from flexhen.search.heuristic.annealing.recombination import PartPool
+from flexhen.search.heuristic.annealing.regrouping import Regrouping
 from flexhen.search.heuristic.annealing.state import Chain
+from flexhen.search.heuristic.annealing.trials import Start, Trial, between
 
 _AHEAD = 8  # chains waiting for each thread, so that none idles while a result is looked at
 _POLL = 0.05
@@ -32,12 +34,19 @@ class Member:
 
 @dataclass(frozen=True)
 class _Job:
-    encoding: Encoding
-    chain: Chain
-    streams: frozenset[int]
-    moves: int
-    parent: Member | None
-    done: Future[None]
+    """One chain that may give a member, or several short ones that only give parts."""
+
+    trials: list[Trial]
+    parent: Member | None = None
+    regroups: bool = False
+
+    @property
+    def moves(self) -> int:
+        return sum(trial.moves for trial in self.trials)
+
+    def run(self) -> None:
+        for trial in self.trials:
+            trial.run()
 
 
 class Population:
@@ -47,9 +56,11 @@ class Population:
         self.moves = 0
         self._gained_at = 0
         self._chance = random.Random(seed)
-        self._first = encoding.first_network()
         self._pool = PartPool()
         self._chains = 0
+        self._regrouping = None
+        if encoding.prices.cost and len(encoding.streams) > tuning.CHAIN_STREAMS[1]:
+            self._regrouping = Regrouping(encoding, self._pool, self._chance)
         self._recombine_at = tuning.RECOMBINE_EVERY[0], 0
 
     @property
@@ -66,44 +77,53 @@ class Population:
 
     def evolve(self, threads: int, cancelled: Callable[[], bool]) -> Generator[int, None, None]:
         """Run chains until cancelled or closed, and yield the moves of each as it is taken."""
-        jobs: deque[_Job] = deque()
+        jobs: deque[tuple[_Job, Future[None]]] = deque()
         with ThreadPoolExecutor(threads) as workers:
             try:
                 while not cancelled():
                     while len(jobs) < 1 + _AHEAD * (threads - 1):
-                        jobs.append(self._start(workers))
-                    if wait([jobs[0].done], _POLL).done:
-                        job = jobs.popleft()
+                        job = self._regrouping_job() or self._member_job()
+                        jobs.append((job, workers.submit(job.run)))
+                    if wait([jobs[0][1]], _POLL).done:
+                        job, done = jobs.popleft()
+                        done.result()
                         self._take(job)
                         yield job.moves
             finally:
-                for job in jobs:
-                    job.chain.run["stop"] = 1
+                for job, _ in jobs:
+                    for trial in job.trials:
+                        trial.stop()
 
-    def _start(self, workers: ThreadPoolExecutor) -> _Job:
+    def _regrouping_job(self) -> _Job | None:
+        trials = self._regrouping.trials(self._capital()) if self._regrouping else []
+        self._chains += len(trials)
+        return _Job(trials, regroups=True) if trials else None
+
+    def _member_job(self) -> _Job:
         chance, encoding = self._chance, self.encoding
         self._chains += 1
-        parent, start, rest = None, self._first, None
+        parent, start, rest = None, encoding.first_network, None
         fresh = not self.elite or chance.random() < tuning.FRESH_SHARE
         whole = min(0.5, (tuning.CHAIN_STREAMS[1] / len(encoding.streams)) ** 2 / 2)
         if self.elite and not (fresh and chance.random() < whole):
             parent = self.elite[int(len(self.elite) * chance.random() ** 2)]
             streams = self._some_parts(parent.network)
-            start = (self._first if fresh else parent.network).rows(streams)
+            start = (encoding.first_network if fresh else parent.network).rows(streams)
             rest = parent.network.rows(encoding.streams - streams)
         shortest, usual, longest = self._chain_moves()
         most = min(
             shortest * tuning.CHAIN_GROWTH ** min(self._chains, 100),
             usual + (longest - usual) * min(1.0, self._idle),
         )
-        moves = len(start.streams) * round(self._between(max(shortest, most / 8), most))
-        first = self._between(*(tuning.FRESH_TEMPERATURES if fresh else tuning.REHEAT_TEMPERATURES))
-        first *= self._capital()
-        last = first / self._between(*tuning.COOLING)
-        rebate = encoding.fixed_cost * (chance.random() < tuning.REBATE_SHARE)
-        chain = encoding.chain(start, rest, self._spread(start), chance.getrandbits(63))
-        done = workers.submit(_cool, chain, moves, first, last, rebate)
-        return _Job(encoding, chain, start.streams, moves, parent, done)
+        moves = round(between(chance, max(shortest, most / 8), most))
+        heat = between(
+            chance, *(tuning.FRESH_TEMPERATURES if fresh else tuning.REHEAT_TEMPERATURES)
+        )
+        trial = Trial(encoding, Start(start, rest, moves, heat * self._capital()), chance)
+        settled = self.moves > tuning.MOVES_BEFORE_REGROUPING * len(encoding.streams)
+        if self._regrouping and settled and self.best:
+            self._regrouping.earn(trial.moves, self.best[0].network)
+        return _Job([trial], parent)
 
     def _chain_moves(self) -> tuple[int, int, int]:
         prices, large = self.encoding.prices, len(self.encoding.streams) > tuning.CHAIN_STREAMS[1]
@@ -111,28 +131,11 @@ class Population:
             return tuning.CHAIN_MOVES_WITHOUT_AREA
         return tuning.CHAIN_MOVES_IN_PARTS if large and prices.flexibility else tuning.CHAIN_MOVES
 
-    def _spread(self, start: Candidate) -> int:
-        """Choose how many stages a chain has, and spread the units of its start over them.
-
-        With few stages, splits form readily. With many, there is room between any two units.
-        """
-        if self.encoding.pinned:
-            return self.encoding.most_stages
-        packed = self.encoding.packed_stages(start)
-        stages = max([round(self._between(*tuning.CHAIN_STAGES)), *(k + 1 for k in packed)])
-        stages = min(stages, self.encoding.most_stages)
-        places = [0, *sorted(self._chance.sample(range(1, stages + 1), max(packed)))]
-        start.units["stage"] = [places[stage] for stage in packed]
-        return stages
-
-    def _between(self, low: float, high: float) -> float:
-        return math.exp(self._chance.uniform(math.log(low), math.log(high)))
-
     def _some_parts(self, network: Candidate) -> frozenset[int]:
         """The streams of a few parts. Gains in separate parts are then kept separately."""
         parts = self.encoding.parts(network)
         self._chance.shuffle(parts)
-        wanted = min(len(network.streams), self._between(*tuning.CHAIN_STREAMS))
+        wanted = min(len(network.streams), between(self._chance, *tuning.CHAIN_STREAMS))
         streams: frozenset[int] = frozenset()
         while len(streams) < wanted - 1e-9:
             streams |= parts.pop().streams
@@ -149,17 +152,19 @@ class Population:
         return max(capital, 0.02 * best.energy, 1e-12) / len(self.encoding.streams)
 
     def _take(self, job: _Job) -> None:
-        job.done.result()
         self.moves += job.moves
-        if job.chain.run["count"][0]:
-            found = job.encoding.read(job.chain, job.streams)
-            if job.parent:
-                others = job.parent.network.rows(self.encoding.streams - job.streams)
-                found = Candidate.joined([found, others])
-            self.admit(self._adopted(found, job.encoding), job.parent)
+        for trial in job.trials:
+            if self._regrouping and job.regroups:
+                self._regrouping.take(trial)
+            elif found := trial.found():
+                if job.parent:
+                    others = job.parent.network.rows(self.encoding.streams - found.streams)
+                    found = Candidate.joined([found, others])
+                self.admit(self._adopted(found, trial.encoding), job.parent)
         chains, moves = self._recombine_at
         if self._chains >= chains and self.moves >= moves:
             chains, moves = tuning.RECOMBINE_EVERY
+            moves = max(moves, tuning.MOVES_A_PART * len(self._pool) * bool(self._regrouping))
             self._recombine_at = self._chains + chains, self.moves + moves
             to_beat = min((member.energy for member in self.best), default=math.inf)
             found_best = self._pool.best_partition(self.encoding, to_beat)
@@ -171,13 +176,16 @@ class Population:
         return chain, anneal(chain, 1, 1.0, 1.0, 0.0)
 
     def retarget(self, encoding: Encoding) -> None:
-        """Go on with other limits or another flexibility above 0, keeping all that still runs."""
-        old, self.encoding, self._first = self.encoding, encoding, encoding.first_network()
+        """Go on with other limits or another flexibility above 0, keeping all that still runs.
+
+        Not for a search that prices area.
+        """
+        old, self.encoding = self.encoding, encoding
         before, now = old.prices.flexibility, encoding.prices.flexibility
         if now != before:
             parts = [encoding.rescaled(part, before) for part in self._pool.parts]
             self._pool = PartPool()
-            self._pool.add((x for x in parts if now < before or self._runs(x)), encoding.prices)
+            self._pool.add((x for x in parts if now < before or self._runs(x)), encoding)
         elite, self.elite = self.elite, []
         for member in elite:
             self.admit(self._adopted(member.network, old), None)
@@ -189,8 +197,9 @@ class Population:
         """At the present flexibility. A part that does not run there starts again from nothing."""
         if old.prices.flexibility == self.encoding.prices.flexibility:
             return network
+        first = self.encoding.first_network
         parts = self.encoding.parts(self.encoding.rescaled(network, old.prices.flexibility))
-        return Candidate.joined(x if self._runs(x) else self._first.rows(x.streams) for x in parts)
+        return Candidate.joined(x if self._runs(x) else first.rows(x.streams) for x in parts)
 
     def admit(self, network: Candidate, parent: Member | None) -> None:
         """A network takes its parent's place if it is better, or else that of the poorest."""
@@ -201,7 +210,7 @@ class Population:
         network = encoding.read(chain, network.streams)
         lawful = encoding.is_real(network) and not chain.run["shortfall"][0]
         if lawful:
-            self._pool.add(encoding.parts(network), encoding.prices)
+            self._pool.add(encoding.parts(network), encoding)
         most = encoding.prices.most_units if encoding.prices.excess_unit is None else math.inf
         member = Member(energy, network, lawful and len(network.units) <= most)
         if not self.elite or energy < self.elite[0].energy * (1 - tuning.ANNEALING_GAIN):
@@ -219,30 +228,3 @@ def _alike(one: Member, other: Member) -> bool:
         return False
     first, second = (sorted(member.network.units["node"].tolist()) for member in (one, other))
     return bool(first == second)
-
-
-def _cool(chain: Chain, moves: int, first: float, last: float, rebate: float) -> None:
-    """Anneal between two temperatures, and then quench.
-
-    A new unit must pay its fixed cost before its duties have settled, so few would last. Each
-    therefore gets a `rebate`, which is withdrawn as the chain cools.
-    """
-    run, legs, quench = chain.run, tuning.REBATE_STEPS, moves // 7
-    annealing, quenching = tuning.STRUCTURAL_SHARES[run["sized"][0].item()]
-    price, excess = run["unit_price"][0], run["excess_unit_price"][0]
-    cooling = (last / first) ** (1 / legs)
-    for leg in range(legs):
-        charged = leg / (legs - 1) if rebate else 1.0
-        _charge(chain, price - rebate * (1 - charged), excess * charged**2)
-        start = first * cooling**leg
-        anneal(chain, (moves - quench) // legs, start, start * cooling, annealing)
-    anneal(chain, quench, last, last * tuning.QUENCH_COOLING, quenching)
-
-
-def _charge(chain: Chain, each: float, excess: float) -> None:
-    """Change the price of each unit, and of one above the limit."""
-    run = chain.run
-    over = max(0.0, run["count"][0] - run["most_units"][0])
-    run["energy"] += (each - run["unit_price"]) * run["count"]
-    run["energy"] += (excess - run["excess_unit_price"]) * over
-    run["unit_price"], run["excess_unit_price"] = each, excess

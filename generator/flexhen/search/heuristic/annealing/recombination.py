@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 import highspy
+import numpy as np
 
+from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.encoding import Candidate, Encoding
-from flexhen.search.heuristic.prices import Prices
+from flexhen.search.heuristic.annealing.state import Array
 
 _GAP = 1e-6
 # It is nearly always solved at the root, so all that prepares for a long search is wasted. The
@@ -27,15 +29,29 @@ class PartPool:
     def __init__(self) -> None:
         self._parts: dict[tuple[frozenset[int], int], tuple[float, Candidate]] = {}
         self._news = False
+        self.limited = False  # whether a limit on units or utility bound the last partition
 
     @property
     def parts(self) -> list[Candidate]:
         return [part for _, part in self._parts.values()]
 
-    def add(self, parts: Iterable[Candidate], prices: Prices) -> None:
+    @property
+    def costs(self) -> Array:
+        return np.array([cost for cost, _ in self._parts.values()])
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def trim(self, order: Array) -> None:
+        """If there are too many parts, keep those whose places come first in `order`."""
+        if len(self._parts) > tuning.POOL_PARTS:
+            items = list(self._parts.items())
+            self._parts = dict(items[at] for at in order[: tuning.POOL_PARTS])
+
+    def add(self, parts: Iterable[Candidate], encoding: Encoding) -> None:
         for part in parts:
-            cost = part.units["cost"].sum() + prices.unit * len(part.units)
-            key = (part.streams, len(part.units) if prices.most_units < math.inf else 0)
+            cost = encoding.cost(part)
+            key = (part.streams, len(part.units) if encoding.prices.most_units < math.inf else 0)
             if cost < self._parts.get(key, (math.inf,))[0] * (1 - 1e-7):
                 self._parts[key], self._news = (cost, part), True
 
@@ -47,6 +63,7 @@ class PartPool:
         scale = max(cost for cost, _ in parts) or 1.0
         highs = _relaxation(parts, encoding, scale)
         highs.run()
+        self.limited = any(highs.getSolution().row_dual[-2:])
         room = to_beat * (1 - _GAP) / scale - highs.getInfo().objective_function_value
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or room <= 0:
             return None

@@ -1,0 +1,143 @@
+"""Column generation: anneal the sets of streams that are likely to make better parts.
+
+A large plant's network falls into parts, and most of its cost is decided by which streams share
+one. A chain on several parts seldom finds a better grouping, since all must gain at once. Here each
+part is judged alone, by its reduced cost: its cost less the values of its streams.
+"""
+
+import random
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from flexhen.search import tuning
+from flexhen.search.heuristic.annealing.encoding import Candidate, Encoding
+from flexhen.search.heuristic.annealing.estimates import Estimates
+from flexhen.search.heuristic.annealing.recombination import PartPool
+from flexhen.search.heuristic.annealing.state import Array
+from flexhen.search.heuristic.annealing.stream_values import stream_values, times
+from flexhen.search.heuristic.annealing.trials import Start, Trial, between
+
+Streams = frozenset[int]
+
+
+class Regrouping:
+    """Makes short chains on single sets of streams, and adds the parts they find to the pool."""
+
+    def __init__(self, encoding: Encoding, pool: PartPool, chance: random.Random) -> None:
+        self._encoding, self._pool, self._chance = encoding, pool, chance
+        # A required match or an existing unit ties its two streams together.
+        ties = self._members(part.streams for part in encoding.parts(encoding.first_network))
+        self._tied = ties[ties.argmax(axis=0)] > 0
+        self._dice = np.random.default_rng(chance.getrandbits(63))
+        self._estimates = Estimates(encoding.case)
+        self._values: Array | None = None
+        self._tries: Counter[Streams] = Counter()
+        self._results: list[tuple[Streams, float]] = []
+        self._waiting: list[Start] = []
+        self._due = 0.0
+
+    def earn(self, moves: int, best: Candidate) -> None:
+        """Be owed moves for those of another chain: few if the best network is in large parts."""
+        sizes = [len(part.streams) for part in self._encoding.parts(best)]
+        small = sum(size for size in sizes if size <= tuning.PART_STREAMS) / sum(sizes)
+        share = tuning.REGROUPING_SHARE * small
+        self._due = min(self._due, 0) + moves * share / (1 - share)
+
+    def trials(self, capital: float) -> list[Trial]:
+        """A thread's next chains, if any are due. `capital` is the size of a typical change."""
+        if self._due <= 0 or self._pool.limited:  # the values take no account of limits
+            return []
+        self._waiting = self._waiting or self._round(capital)
+        trials, moves = [], 0
+        while self._waiting and moves < tuning.JOB_MOVES:
+            trials.append(Trial(self._encoding, self._waiting.pop(), self._chance))
+            moves += trials[-1].moves
+        self._due -= moves
+        return trials
+
+    def take(self, trial: Trial) -> None:
+        encoding = self._encoding
+        if (found := trial.found()) and trial.lawful:
+            self._results.append((found.streams, encoding.cost(found)))
+            self._pool.add(filter(encoding.is_real, encoding.parts(found)), encoding)
+
+    def _round(self, capital: float) -> list[Start]:
+        """Value the streams anew, and choose new sets to try and known ones to try again."""
+        parts, costs = self._pool.parts, self._pool.costs
+        members = self._members(part.streams for part in parts)
+        self._values = stream_values(members, costs, tuning.VALUE_BLUR * capital, self._values)
+        reduced = (costs - times(members, self._values)) / capital
+        self._pool.trim(np.argsort(reduced, kind="stable"))
+        if not self._tries:
+            self._results = [(part.streams, cost) for part, cost in zip(parts, costs)]
+        sets, found = [x for x, _ in self._results], np.array([x for _, x in self._results])
+        self._estimates.learn(self._members(sets), found, tuning.ESTIMATE_ERROR * capital)
+        self._results = []
+        parents = self._drawn(reduced / tuning.PARENT_BLUR)[: tuning.PARENTS]
+        missed = costs[parents] - self._estimates.of(members[parents])
+        starts = self._new([parts[at] for at in parents], missed, capital)
+        tries = np.array([self._tries[part.streams] for part in parts])
+        again = self._drawn(reduced / tuning.RETRY_BLUR + tuning.RETRY_FALL * np.log1p(tries))
+        return starts + [self._again(parts[at], capital) for at in again[: tuning.RETRIES]]
+
+    def _drawn(self, odds: Array) -> Array:
+        """Every place, drawn one by one with a chance in proportion to exp(-odds)."""
+        return np.argsort(odds - self._dice.gumbel(size=len(odds)), kind="stable")
+
+    def _new(self, parents: list[Candidate], missed: Array, capital: float) -> list[Start]:
+        """The most promising of many sets that differ a little from a parent, or from two.
+
+        `missed` is how much more each parent costs than its estimate.
+        """
+        members, pairs = self._neighbours(self._members(x.streams for x in parents))
+        reduced = self._estimates.of(members) - times(members, self._values)
+        reduced += tuning.INHERITED_ERROR * missed[pairs].mean(axis=1)
+        starts: list[Start] = []
+        for at in self._drawn(reduced / capital / tuning.NEIGHBOUR_BLUR):
+            streams = frozenset(np.flatnonzero(members[at]).tolist())
+            if streams not in self._tries:
+                self._tries[streams] = 1
+                whole = Candidate.joined(parents[x] for x in sorted({*pairs[at]}))
+                heat = capital * between(self._chance, *tuning.GRAFT_TEMPERATURES)
+                network = self._encoding.grafted(whole, streams)
+                starts.append(Start(network, None, tuning.PART_MOVES[0], heat))
+            if len(starts) == tuning.NEW_SETS:
+                break
+        return starts
+
+    def _neighbours(self, parents: Array) -> tuple[Array, Array]:
+        """Rows like those of the parents, and for each its two parents, which are mostly one."""
+        dice, count, held = self._dice, tuning.NEIGHBOURS, parents > 0
+        one, other = dice.integers(len(held), size=(2, count))
+        merged = (dice.random(count) < tuning.MERGE_SHARE) & ~(held[one] & held[other]).any(axis=1)
+        other = np.where(merged, other, one)
+        members = held[one] | held[other]
+        lost, gained = dice.choice(tuning.EXCHANGES, count).T
+        for turn in range(lost.max()):
+            leaving = (dice.random(members.shape) * members).argmax(axis=1)
+            members &= ~(self._tied[leaving] & (turn < lost)[:, None])
+        for turn in range(gained.max()):
+            members |= dice.choice(self._tied, count) & (turn < gained)[:, None]
+        sizes = members.sum(axis=1)
+        fit = (sizes > 1) & (sizes <= tuning.PART_STREAMS)
+        return members[fit].astype(float), np.column_stack([one, other])[fit]
+
+    def _again(self, part: Candidate, capital: float) -> Start:
+        """A longer chain on a part that keeps its promise, from its network or from nothing."""
+        chance, (shortest, longest) = self._chance, tuning.PART_MOVES
+        moves = min(longest, shortest * 2 ** min(self._tries[part.streams], 20))
+        self._tries[part.streams] += 1
+        fresh = chance.random() < tuning.FRESH_SHARE
+        part = self._encoding.first_network.rows(part.streams) if fresh else part
+        temperatures = tuning.FRESH_TEMPERATURES if fresh else tuning.GRAFT_TEMPERATURES
+        return Start(part, None, moves, capital * between(chance, *temperatures))
+
+    def _members(self, sets: Iterable[Streams]) -> Array:
+        """A row for each set, with 1 for each stream in it."""
+        listed = list(sets)
+        members = np.zeros((len(listed), len(self._encoding.streams)))
+        rows = np.repeat(range(len(listed)), [len(streams) for streams in listed])
+        members[rows, [stream for streams in listed for stream in streams]] = 1
+        return members

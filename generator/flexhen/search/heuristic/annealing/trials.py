@@ -1,0 +1,95 @@
+"""One annealing chain as it is run: its stages, its temperatures, and what it found."""
+
+import math
+import random
+from dataclasses import dataclass
+
+from flexhen.search import tuning
+from flexhen.search.heuristic.annealing.encoding import Candidate, Encoding
+from flexhen.search.heuristic.annealing.metropolis import anneal
+from flexhen.search.heuristic.annealing.state import Chain
+
+
+@dataclass(frozen=True)
+class Start:
+    """What to anneal and how hard. The `rest` of the plant uses some of the limits."""
+
+    network: Candidate
+    rest: Candidate | None
+    moves: int  # for each stream
+    temperature: float
+
+
+class Trial:
+    """All that is random is drawn when it is made, so any thread may run it at any time."""
+
+    def __init__(self, encoding: Encoding, start: Start, chance: random.Random) -> None:
+        self.encoding, self.streams = encoding, start.network.streams
+        self.moves = len(self.streams) * start.moves
+        self._first = start.temperature
+        self._last = start.temperature / between(chance, *tuning.COOLING)
+        self._rebate = encoding.fixed_cost * (chance.random() < tuning.REBATE_SHARE)
+        network, stages = _spread(encoding, start.network, chance)
+        self._chain = encoding.chain(network, start.rest, stages, chance.getrandbits(63))
+
+    def run(self) -> None:
+        """Anneal between two temperatures, and then quench.
+
+        A new unit must pay its fixed cost before its duties have settled, so few would last. Each
+        therefore gets a rebate, which is withdrawn as the chain cools.
+        """
+        chain, rebate = self._chain, self._rebate
+        run, legs, quench = chain.run, tuning.REBATE_STEPS, self.moves // 7
+        annealing, quenching = tuning.STRUCTURAL_SHARES[run["sized"][0].item()]
+        price, excess = run["unit_price"][0], run["excess_unit_price"][0]
+        cooling = (self._last / self._first) ** (1 / legs)
+        for leg in range(legs):
+            charged = leg / (legs - 1) if rebate else 1.0
+            _charge(chain, price - rebate * (1 - charged), excess * charged**2)
+            start = self._first * cooling**leg
+            anneal(chain, (self.moves - quench) // legs, start, start * cooling, annealing)
+        anneal(chain, quench, self._last, self._last * tuning.QUENCH_COOLING, quenching)
+
+    def stop(self) -> None:
+        self._chain.run["stop"] = 1
+
+    @property
+    def lawful(self) -> bool:
+        """Whether it has every required match."""
+        return not self._chain.run["shortfall"][0]
+
+    def found(self) -> Candidate | None:
+        """None if its start did not run."""
+        return (
+            self.encoding.read(self._chain, self.streams) if self._chain.run["count"][0] else None
+        )
+
+
+def between(chance: random.Random, low: float, high: float) -> float:
+    """Any value in the range, with equal ratios equally likely."""
+    return math.exp(chance.uniform(math.log(low), math.log(high)))
+
+
+def _spread(encoding: Encoding, start: Candidate, chance: random.Random) -> tuple[Candidate, int]:
+    """Choose how many stages a chain has, and spread the units of its start over them.
+
+    With few stages, splits form readily. With many, there is room between any two units.
+    """
+    if encoding.pinned:
+        return start, encoding.most_stages
+    packed = encoding.packed_stages(start)
+    stages = max([round(between(chance, *tuning.CHAIN_STAGES)), *(k + 1 for k in packed)])
+    stages = min(stages, encoding.most_stages)
+    places = [0, *sorted(chance.sample(range(1, stages + 1), max(packed)))]
+    units = start.units.copy()
+    units["stage"] = [places[stage] for stage in packed]
+    return Candidate(start.streams, units, start.duty, start.bias), stages
+
+
+def _charge(chain: Chain, each: float, excess: float) -> None:
+    """Change the price of each unit, and of one above the limit."""
+    run = chain.run
+    over = max(0.0, run["count"][0] - run["most_units"][0])
+    run["energy"] += (each - run["unit_price"]) * run["count"]
+    run["energy"] += (excess - run["excess_unit_price"]) * over
+    run["unit_price"], run["excess_unit_price"] = each, excess
