@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from flexhen.network.heat_transfer import skew_of
-from flexhen.network.operation import Areas, Layout, Operation
+from flexhen.network.operation import Areas, Duties, Layout, Operation, Shifts
 from flexhen.network.operator import Operator
 from flexhen.network.sizing import capital_cost, is_pinched, utility_cost
 from flexhen.network.vertex_search import usual_vertices, weak_vertices
@@ -18,7 +18,7 @@ _INSIDE = 1 - 1e-8  # of an edge, on which rounding would decide
 
 
 class CannotCarry(Exception):
-    """The structure does not have the flexibility asked for, whatever its areas."""
+    """The structure does not have the flexibility asked for, or not at any finite cost."""
 
 
 class Sizing:
@@ -37,13 +37,13 @@ class Sizing:
         self.cases = [period for period in case.periods if period.streams]
         operations = [x for period, x in zip(case.periods, operations) if period.streams]
         self._periods = [Period(*pair) for pair in zip(self.cases, operations)]
-        self._lp = SequentialLp(case, self._periods, scope, fuzzy)
+        self._scope, self._lp = scope, SequentialLp(case, self._periods, scope, fuzzy)
         nominal = tuple(period.nominal(x) for period, x in zip(self._periods, operations))
         self._first = self._now = Iterate(nominal, flexibility)
         self._rounds, self._settled_to = 0, math.inf
         self.unbounded: set[Unit] = set()
         for at, period in enumerate(self._periods):
-            self._note_pinched(period.layout, operations[at], {})
+            self._note_pinched(period.layout, operations[at].duties, {})
             self.add(at, usual_vertices(period.case) if flexibility else [])
 
     @property
@@ -157,15 +157,32 @@ class Sizing:
             near = sized.edge(direction, wanted)
             start, distance = (near.duties, near.distance) if near else (far, reach)
             share = (wanted - distance) / (reach - distance) if reach > wanted >= distance else 1.0
-            duties = {unit: duty + share * (far[unit] - duty) for unit, duty in start.items()}
-            self._note_pinched(bare.layout, Operation(duties), own.case.shifts(vertex, wanted))
+            shifts = own.case.shifts(vertex, wanted)
+            duties = _opened(bare, _toward(start, far, share), shifts)
+            self._note_pinched(bare.layout, duties, shifts)
             points = list(self._now.points)
             points[period] = own.with_vertex(points[period], vertex, duties)
             self._now = Iterate(tuple(points), wanted)
         return True
 
-    def _note_pinched(self, layout: Layout, operation: Operation, shifts: dict[str, float]) -> None:
-        for unit in layout.units:
-            if is_pinched(layout, unit, operation.duties, shifts):
-                self.unbounded.add(unit)
-                self._lp.sized[self._lp.units.index(unit)] = False
+    def _note_pinched(self, layout: Layout, duties: Duties, shifts: Shifts) -> None:
+        for unit in _pinched(layout, duties, shifts):
+            if self._scope is Scope.COST:  # it would cost nothing
+                raise CannotCarry
+            self.unbounded.add(unit)
+            self._lp.sized[self._lp.units.index(unit)] = False
+
+
+def _pinched(layout: Layout, duties: Duties, shifts: Shifts) -> list[Unit]:
+    return [unit for unit in layout.units if is_pinched(layout, unit, duties, shifts)]
+
+
+def _toward(start: Duties, end: Duties, share: float) -> Duties:
+    return {unit: duty + share * (end[unit] - duty) for unit, duty in start.items()}
+
+
+def _opened(bare: Operator, duties: Duties, shifts: Shifts) -> Duties:
+    """Duties near these that close no approach needlessly, as a unit with ample area may."""
+    widest = bare.run(shifts) if _pinched(bare.layout, duties, shifts) else None
+    options = [_toward(duties, widest, share) for share in (0.1, 1.0)] if widest else []
+    return min([duties, *options], key=lambda x: len(_pinched(bare.layout, x, shifts)))
