@@ -113,6 +113,10 @@ QUENCH_COOLING = 1e-4
 # The share of chains in which units start free of their fixed cost, and the steps in charging it.
 REBATE_SHARE = 0.75
 REBATE_STEPS = 4
+# Where the fixed cost is below this range, a chain adds a toll from it to the price of each unit.
+TOLLS = (0.003, 0.06)
+# None is needed up to this exponent of area, where small units are dear anyway.
+NEARLY_LINEAR = 0.9
 # The share of moves that change the structure, while annealing and while quenching: where area is
 # free, and where duties must also settle for its sake.
 STRUCTURAL_SHARES = ((0.9, 0.7), (0.6, 0.25))

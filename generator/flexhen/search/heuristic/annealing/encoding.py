@@ -121,6 +121,7 @@ class Encoding:
                 pair["fixed"] = prices.cost * law.fixed
                 pair["coefficient"] = prices.cost * law.coefficient
         self.fixed_cost = prices.unit + float(min(pairs["fixed"][pairs["allowed"]], default=0))
+        self.exponent = float(pairs["exponent"].max())
         # The dearest way to move a stream's heat: at the highest price, or across one degree.
         duties = np.array([max(self._heat[:, at, 0]) for at in self.streams])
         area = duties.mean() * pairs["resistance"]

@@ -58,8 +58,9 @@ class Population:
         self._chance = random.Random(seed)
         self._pool = PartPool()
         self._chains = 0
+        self._large = len(encoding.streams) > tuning.CHAIN_STREAMS[1]
         self._regrouping = None
-        if encoding.prices.cost and len(encoding.streams) > tuning.CHAIN_STREAMS[1]:
+        if self._large and encoding.prices.cost:
             self._regrouping = Regrouping(encoding, self._pool, self._chance)
         self._recombine_at = tuning.RECOMBINE_EVERY[0], 0
 
@@ -95,7 +96,7 @@ class Population:
                         trial.stop()
 
     def _regrouping_job(self) -> _Job | None:
-        trials = self._regrouping.trials(self._capital()) if self._regrouping else []
+        trials = self._regrouping.trials(self._capital(), self._toll()) if self._regrouping else []
         self._chains += len(trials)
         return _Job(trials, regroups=True) if trials else None
 
@@ -119,17 +120,20 @@ class Population:
         heat = between(
             chance, *(tuning.FRESH_TEMPERATURES if fresh else tuning.REHEAT_TEMPERATURES)
         )
-        trial = Trial(encoding, Start(start, rest, moves, heat * self._capital()), chance)
+        trial = Trial(
+            encoding, Start(start, rest, moves, heat * self._capital()), self._toll(), chance
+        )
         settled = self.moves > tuning.MOVES_BEFORE_REGROUPING * len(encoding.streams)
         if self._regrouping and settled and self.best:
             self._regrouping.earn(trial.moves, self.best[0].network)
         return _Job([trial], parent)
 
     def _chain_moves(self) -> tuple[int, int, int]:
-        prices, large = self.encoding.prices, len(self.encoding.streams) > tuning.CHAIN_STREAMS[1]
+        prices = self.encoding.prices
         if not prices.cost:
             return tuning.CHAIN_MOVES_WITHOUT_AREA
-        return tuning.CHAIN_MOVES_IN_PARTS if large and prices.flexibility else tuning.CHAIN_MOVES
+        in_parts = self._large and prices.flexibility
+        return tuning.CHAIN_MOVES_IN_PARTS if in_parts else tuning.CHAIN_MOVES
 
     def _some_parts(self, network: Candidate) -> frozenset[int]:
         """The streams of a few parts. Gains in separate parts are then kept separately."""
@@ -150,6 +154,15 @@ class Population:
         best = self.best[0]
         capital = best.energy - self.encoding.running_cost(best.network)
         return max(capital, 0.02 * best.energy, 1e-12) / len(self.encoding.streams)
+
+    def _toll(self) -> float:
+        """Where small units cost next to nothing, a large plant would gather scores of them by
+        chance, which slows both annealing and sizing. So a chain charges for them.
+        """
+        if not (self._large and self.best) or self.encoding.exponent <= tuning.NEARLY_LINEAR:
+            return 0.0
+        least, most = (share * self._capital() for share in tuning.TOLLS)
+        return between(self._chance, least, most) if self.encoding.fixed_cost < least else 0.0
 
     def _take(self, job: _Job) -> None:
         self.moves += job.moves

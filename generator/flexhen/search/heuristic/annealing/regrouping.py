@@ -45,14 +45,14 @@ class Regrouping:
         share = tuning.REGROUPING_SHARE * small
         self._due = min(self._due, 0) + moves * share / (1 - share)
 
-    def trials(self, capital: float) -> list[Trial]:
+    def trials(self, capital: float, toll: float) -> list[Trial]:
         """A thread's next chains, if any are due. `capital` is the size of a typical change."""
         if self._due <= 0 or self._pool.limited:  # the values take no account of limits
             return []
         self._waiting = self._waiting or self._round(capital)
         trials, moves = [], 0
         while self._waiting and moves < tuning.JOB_MOVES:
-            trials.append(Trial(self._encoding, self._waiting.pop(), self._chance))
+            trials.append(Trial(self._encoding, self._waiting.pop(), toll, self._chance))
             moves += trials[-1].moves
         self._due -= moves
         return trials
@@ -138,6 +138,6 @@ class Regrouping:
         """A row for each set, with 1 for each stream in it."""
         listed = list(sets)
         members = np.zeros((len(listed), len(self._encoding.streams)))
-        rows = np.repeat(range(len(listed)), [len(streams) for streams in listed])
-        members[rows, [stream for streams in listed for stream in streams]] = 1
+        for row, streams in zip(members, listed):
+            row.put(list(streams), 1)
         return members

@@ -23,12 +23,16 @@ class Start:
 class Trial:
     """All that is random is drawn when it is made, so any thread may run it at any time."""
 
-    def __init__(self, encoding: Encoding, start: Start, chance: random.Random) -> None:
+    def __init__(
+        self, encoding: Encoding, start: Start, toll: float, chance: random.Random
+    ) -> None:
+        """The `toll` is added to the price of each unit, in this chain only."""
         self.encoding, self.streams = encoding, start.network.streams
         self.moves = len(self.streams) * start.moves
         self._first = start.temperature
         self._last = start.temperature / between(chance, *tuning.COOLING)
         self._rebate = encoding.fixed_cost * (chance.random() < tuning.REBATE_SHARE)
+        self._toll = toll
         network, stages = _spread(encoding, start.network, chance)
         self._chain = encoding.chain(network, start.rest, stages, chance.getrandbits(63))
 
@@ -41,7 +45,7 @@ class Trial:
         chain, rebate = self._chain, self._rebate
         run, legs, quench = chain.run, tuning.REBATE_STEPS, self.moves // 7
         annealing, quenching = tuning.STRUCTURAL_SHARES[run["sized"][0].item()]
-        price, excess = run["unit_price"][0], run["excess_unit_price"][0]
+        price, excess = run["unit_price"][0] + self._toll, run["excess_unit_price"][0]
         cooling = (self._last / self._first) ** (1 / legs)
         for leg in range(legs):
             charged = leg / (legs - 1) if rebate else 1.0
