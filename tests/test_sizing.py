@@ -9,7 +9,12 @@ from hypothesis import strategies as st
 
 import flexhen
 from flexhen.methods import synthesis
+from flexhen.network.operation import Operation
+from flexhen.problem.case import Unit
+from flexhen.problem.file import parse_problem
+from flexhen.problem.selection import select
 from flexhen.search.sizing import areas as sizing
+from flexhen.search.sizing.sequential_lp import Scope
 from support.problems import DESIGNS, LP_SOLVERS, costed_problem, plant, stream, utility
 from support.rating import annual_cost, survives
 
@@ -97,3 +102,17 @@ def test_a_unit_between_equal_targets_needs_its_whole_area_at_every_duty(cp):
     result = flexhen.solve(problem, minimize="cost", flexibility=5, work_limit=0.3)
     assert result.sized_for == 5
     assert survives(result.as_dict())
+
+
+@pytest.mark.parametrize("scope", list(Scope))
+def test_a_unit_with_ample_area_is_not_taken_for_one_that_no_area_serves(scope):
+    """The existing match is so large that it could close its cold end, though it need not."""
+    utilities = [utility("HU", "hot", 600, h=1, price=80), utility("CU", "cold", 240, h=1, price=9)]
+    streams = [stream("H", 400, 300, 1, h=1), stream("C", 350, 390, 2, h=1)]
+    problem = plant(streams, utilities) | {"cost": {"fixed": 0, "coefficient": 1}}
+    match, heater, cooler = Unit("H", "C", 1), Unit("HU", "C", 0), Unit("H", "CU", 0)
+    case = select(parse_problem(problem, "ample"))
+    case = replace(case, kept=frozenset([match]), owned={match: 100})
+    sized = sizing.Sizing(case, [Operation({match: 20, heater: 60, cooler: 80})], 5, scope)
+    sized.settle(lambda: False)
+    assert (sized.unbounded, sized.areas[match]) == (set(), 100)

@@ -66,6 +66,7 @@ class Encoding:
         self._column = {self.index[name]: FIRST_INLET + at for at, name in enumerate(drifting)}
         self._width = FIRST_INLET + len(drifting) if drifting else 1
         self._lay_out_streams()
+        self._noise = 1e-11 * self._heat.max()
         self._lay_out_nodes()
         self._lay_out_pairs(possible)
         self.first_network = self._first_network()
@@ -201,7 +202,7 @@ class Encoding:
             "cold_choices": len(rows[state.COLD_CHOICES]), "required": len(required),
             "isothermal": not prices.cost, "sized": prices.cost > 0,
             "in_stage": case.in_stage, "band_low": 1 - below, "band_high": 1 + above,
-            "noise": 1e-11 * self._heat.max(), "unit_price": prices.unit,
+            "noise": self._noise, "unit_price": prices.unit,
             "most_units": prices.most_units - (len(rest.units) if rest else 0),
             "most_utility": prices.most_utility - (rest.units["utility"].sum() if rest else 0),
             "excess_utility_price": prices.excess_utility, "penalty": self.penalty,
@@ -246,7 +247,7 @@ class Encoding:
         return [candidate.rows(streams) for streams in sorted(set(group.values()), key=min)]
 
     def grafted(self, candidate: Candidate, streams: frozenset[int]) -> Candidate:
-        """A network of other streams that runs, and has every unit of this one that they can keep.
+        """A network of other streams that runs, and has all they can keep of this real one.
 
         Artificial utilities do the rest. Taking a unit away only widens the others' approaches.
         """
@@ -259,6 +260,7 @@ class Encoding:
         rest = self.first_network.taken(left, frozenset())
         for row, stream in enumerate(left):
             rest.duty[row] -= kept.duty[(kept.units["node"] == stream).any(axis=1)].sum(axis=0)
+        rest.duty[abs(rest.duty) < self._noise] = 0
         return Candidate.joined([kept, rest, self.first_network.rows(streams - kept.streams)])
 
     def cost(self, candidate: Candidate) -> float:
