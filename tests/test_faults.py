@@ -13,6 +13,8 @@ from pathlib import Path
 import pytest
 
 import flexhen
+from flexhen.cli import output
+from flexhen.search.context import Progress
 from support.problems import EXAMPLE1, LP_SOLVERS, ROOT, document
 
 pytestmark = pytest.mark.usefixtures("compiled")
@@ -151,10 +153,20 @@ def test_a_killed_run_leaves_its_best_network():
     assert flexhen.flex(LARGE, result).flexibility == pytest.approx(result.flexibility)
 
 
-def test_a_long_run_shows_its_best_network_and_how_to_stop(cli):
-    told = cli("solve", LARGE, "--time-limit", 5.5).stderr
-    assert "Press Ctrl-C" in told
+def test_a_long_run_shows_its_best_network_and_how_to_stop(cli, monkeypatch):
+    monkeypatch.setattr(output, "_QUIET_AT_FIRST", 0.0)  # long, however fast the machine
+    told = cli("solve", LARGE, "--work-limit", 0.3).stderr
+    assert told.count("Press Ctrl-C") == 1
     assert " units, gap " in told
+
+
+def test_progress_is_quiet_at_first_and_then_sparing(capsys):
+    lines = output.ProgressLines()
+    for seconds, units in [(2.9, 9), (3.1, 8), (4, 7), (5.2, 7), (19, 7), (21, 7)]:
+        lines(Progress("phase I", seconds, 100.0, 5.0, units, 0.1, done=False))
+    hint, *told = capsys.readouterr().err.splitlines()
+    assert "Press Ctrl-C" in hint
+    assert [line.split()[0] for line in told] == ["3.1", "5.2", "21.0"]
 
 
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EROFS])
