@@ -2,14 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench fuzz generated
+.PHONY: demo test test-exhaustive lint bench fuzz generated
 
 demo: $(VENV)/.base
 	$(BIN)/flexhen solve problems/example1.toml --case II
 
-test: $(VENV)/.test
-	@$(BIN)/python -m compileall -q generator  # the tests start hundreds of processes
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+test: TESTS = not exhaustive
+test-exhaustive: TESTS = exhaustive
+test test-exhaustive: $(VENV)/.test
+	@$(BIN)/python -m compileall -q generator tests/support  # the tests start hundreds of processes
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m "$(TESTS)"
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

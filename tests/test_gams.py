@@ -170,6 +170,7 @@ def test_a_display_has_the_digits_that_gams_gives():
         ("empty-row.json", {"flexibility": 500}),
     ],
 )
+@pytest.mark.exhaustive
 def test_what_the_other_solvers_finish_gams_finishes(name, options):
     assert_same_outcome(FAULTS / name, **options)
 
@@ -178,6 +179,7 @@ def test_what_the_other_solvers_finish_gams_finishes(name, options):
 @pytest.mark.parametrize(
     ("make", "seed"), [(x, seed) for x in (random_problem, seasonal_problem) for seed in range(3)]
 )
+@pytest.mark.exhaustive
 def test_random_problems_agree_with_highs(make, seed):
     assert_same_outcome(make(seed))
 

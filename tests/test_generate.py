@@ -28,6 +28,7 @@ LARGE = ROOT / "problems" / "benchmarks" / "22sp1.toml"
 
 
 @pytest.mark.parametrize(("number", "case"), PAPER)
+@pytest.mark.exhaustive
 def test_gams_and_lp_are_equal(number, case, tmp_path):
     generated = flexhen.generate(example(number), case, floor=0.25)
     solves = linear.assert_gams_equals_lp(generated, tmp_path, {"phase1": 0.25})

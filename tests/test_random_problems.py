@@ -56,6 +56,7 @@ def test_critical_and_all_vertices_agree_and_pass_the_audit(seed, size):
         None,
     ],
 )
+@pytest.mark.exhaustive
 def test_each_speed_up_alone_keeps_the_optimum(family, monkeypatch):
     for name in (
         "_ends",

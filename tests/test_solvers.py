@@ -29,6 +29,7 @@ state = functools.cache(_state)
 
 @pytest.mark.parametrize("solver", LP_SOLVERS)
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.exhaustive
 def test_example_1(solver, case):
     result = flexhen.solve(EXAMPLE1, case, solver=solver)
     assert_as_in_paper(result, 1, case)
@@ -36,6 +37,7 @@ def test_example_1(solver, case):
 
 
 @pytest.mark.parametrize("solver", LP_SOLVERS)
+@pytest.mark.exhaustive
 def test_example_2(solver):
     assert_as_in_paper(flexhen.solve(EXAMPLE2, "I", solver=solver), 2, "I")
 
