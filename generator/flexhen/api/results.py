@@ -122,8 +122,8 @@ def results_of(source: Any) -> list[Result]:
         if isinstance(source, Iterable) and not isinstance(source, Result | Mapping | io.IOBase)
         else [source]
     )
-    for item in (x for x in items if not (isinstance(x, Result) or hasattr(x, "exit_code"))):
-        raise wrong_type(item, "a result, a list of results or a path")
+    if wrong := [x for x in items if not (isinstance(x, Result) or hasattr(x, "exit_code"))]:
+        raise wrong_type(wrong[0], "a result, a list of results or a path")
     if not (results := [item for item in items if isinstance(item, Result)]):
         raise InputError("there is no network in what was given; solve the problem first")
     return results

@@ -204,6 +204,16 @@ SITE_STREAMS = 48
 # The streams in one chain. No part outgrows the second, so each is quickly sized and proven.
 PATCH_STREAMS = (6, 16)
 FIRST_PATCH_STREAMS = 8
+# Moves for each stream where area is free. In shorter chains, setting up takes much of the time.
+PATCH_MOVES = (1_200, 3_000)
+# A first chain is short, so it starts cold enough to gather no needless units.
+FIRST_PATCH_TEMPERATURE = 0.02
+# The first groups start this full, so that streams can move between them.
+GROUP_FILL = 0.75
+# They are judged by the pinch targets of the longest periods, on this many levels in all.
+GROUPING_PERIODS, GROUPING_LEVELS = 4, 128
+# Each stream is offered its swaps this often, as the blur falls. Twice as often gains little.
+GROUPING_SWEEPS, GROUPING_BLURS = 8, (0.01, 0.0005)
 # The share of chains that start from nothing.
 PATCH_FRESH_SHARE = 0.15
 # After each round, a price that keeps a limit moves by this share.

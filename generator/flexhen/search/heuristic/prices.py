@@ -15,3 +15,5 @@ class Prices:
     excess_utility: float = 0.0  # the further price of utility above `most_utility`
     excess_unit: float | None = None  # and of a unit above `most_units`. None forbids it
     change: float | None = None  # the worth of a typical move, where capital does not show it
+    # On a site: utility less the price of the units, where those two goals are met equally well.
+    even: float | None = None

@@ -13,7 +13,7 @@ from flexhen.search.fixed_structure import solve_fixed
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.loading import load_annealer
 from flexhen.search.heuristic.annealing.patchwork import population_for
-from flexhen.search.heuristic.annealing.population import Member, Population
+from flexhen.search.heuristic.annealing.population import Member, Population, is_a_site
 from flexhen.search.heuristic.prices import Prices
 from flexhen.search.objective import FuzzyObjective, Objective, SingleObjective
 
@@ -126,11 +126,24 @@ def _weights(context: SearchContext, objective: Objective) -> Prices:
     return Prices(cost=0.0, utility=1.0, unit=unit, change=change)
 
 
+def _even(context: SearchContext, objective: Objective, weights: Prices) -> float | None:
+    """A site's networks are solved too seldom for limits that just beat the incumbent."""
+    if not (isinstance(objective, FuzzyObjective) and objective.operator == "least"):
+        return None
+    utility, units = (objective.goals.get(goal) for goal in ("utility", "units"))
+    if not (is_a_site(context.case) and utility and units):
+        return None
+    traded = utility.best < utility.worst and units.best < units.worst
+    return utility.worst - weights.unit * units.worst if traded else None
+
+
 def _limits(context: SearchContext, objective: Objective, weights: Prices) -> Prices:
     limits = context.limits_of(objective)
     most_units, most_utility = limits.units_max, limits.utility_max
     excess_unit = None
-    if isinstance(objective, FuzzyObjective):
+    if (even := _even(context, objective, weights)) is not None:
+        weights = replace(weights, even=even)
+    elif isinstance(objective, FuzzyObjective):
         score = objective.score(context.incumbent.best(objective))
         first = objective.operator == "least"
         level = max(0.0, score + 10 * tuning.RESOLUTION) if first else objective.floor - 1e-6

@@ -6,6 +6,8 @@ These are compiled in, so they stand apart from `tuning`, whose values may chang
 # A structural move is drawn from 0 to 1, and is the first of these that it lies below. Above the
 # last, it empties a loop that the network already has.
 RESTAGE, RESTAGE_SPLIT, ADD, REPARTNER, SWAP = 0.16, 0.20, 0.55, 0.78, 0.94
+# Where area is free, its shift is at the nominal point alone, which the drift then does not limit.
+NOMINAL_SHIFT = 0.3
 # A new unit takes only a part of the duty that it could.
 PARTIAL_SHIFT = 0.35
 # A heater or cooler that may stand in a stage goes to the outlet all the same.

@@ -14,6 +14,7 @@ from flexhen.search.heuristic.annealing.state import (
     LIVE,
     LOOP,
     MIDDLE,
+    NOMINAL,
     SIGNS,
     Chain,
     below,
@@ -100,13 +101,14 @@ def close_loop(chain: Chain, slot: int, sign: int) -> bool:
 
 
 @compiled
-def _bottleneck(chain: Chain, period: int) -> Any:
+def _bottleneck(chain: Chain, period: int, nominal: bool) -> Any:
     """Of the units that lose duty, the one that empties first. -1 if none loses."""
     found, least = -1, 0.0
     for at in range(chain.run[0].loop):
         slot = chain.lists[LOOP, at]
-        if chain.lists[SIGNS, at] < 0 and (found < 0 or load(chain, slot, period) < least):
-            found, least = slot, load(chain, slot, period)
+        duty = chain.duty[slot, period, NOMINAL] if nominal else load(chain, slot, period)
+        if chain.lists[SIGNS, at] < 0 and (found < 0 or duty < least):
+            found, least = slot, duty
     return found
 
 
@@ -134,7 +136,7 @@ def shift_duty(chain: Chain, share: float, first: int, last: int, only_period: i
     run = chain.run[0]
     for period in range(run.periods):
         if only_period < 0 or period == only_period:
-            source = _bottleneck(chain, period)
+            source = _bottleneck(chain, period, last == MIDDLE and not run.sized)
             if source < 0:
                 return False
             for column in range(first, last):

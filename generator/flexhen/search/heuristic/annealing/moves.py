@@ -251,7 +251,9 @@ def propose(chain: Chain, structural: float) -> Any:
         else:
             found = existing_loop(chain)
         share, only = 1.0, _any_period(chain, chances.ONE_PERIOD[0])
-        if choice < chances.SWAP and uniform(chain) < chances.PARTIAL_SHIFT:
+        if not run.sized and last > 1 and uniform(chain) < chances.NOMINAL_SHIFT:
+            last = MIDDLE
+        elif choice < chances.SWAP and uniform(chain) < chances.PARTIAL_SHIFT:
             share = uniform(chain)
             last = last if uniform(chain) < 0.5 else min(last, FIRST_INLET)
     else:

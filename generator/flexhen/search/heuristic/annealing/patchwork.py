@@ -1,7 +1,7 @@
 """The search of a whole site: one network of small parts, improved a few parts at a time.
 
 No step here takes longer on a larger plant, and no part outgrows what can be sized and proven in
-a moment. The first parts are cut from the composite curves, so that heat flows straight down.
+a moment. The first parts are groups that lose little heat by their pinch targets.
 Limits on units and utility tie all parts together, so they are kept by prices.
 """
 
@@ -10,14 +10,15 @@ from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
+import numpy as np
+
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
+from flexhen.search.heuristic.annealing.grouping import Streams, first_grouping
 from flexhen.search.heuristic.annealing.population import POLL, Member, Population, is_a_site
 from flexhen.search.heuristic.annealing.trials import Start, Trial, between
 from flexhen.targeting.composite_order import composite_order
-
-Streams = frozenset[int]
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Patchwork(Population):
         self._loose = {min(streams) for streams in self._parts if len(streams) == 1}
         self._order = [encoding.index[name] for name in composite_order(encoding.case)]
         self._place = {stream: at for at, stream in enumerate(self._order)}
-        self._unseen = deque(self._order)  # not yet in any chain
+        self._unseen: deque[list[Streams]] | None = None  # the first groups, until each has a chain
         self._busy: set[Streams] = set()
         self._unit_price = self._utility_price = 0.0  # on top of the encoding's
         self._round = 0  # streams annealed since the last member
@@ -56,6 +57,8 @@ class Patchwork(Population):
         self._put(self.encoding.read(self._loaded(network)[0], network.streams))
 
     def evolve(self, threads: int, cancelled: Callable[[], bool]) -> Generator[int, None, None]:
+        if self._unseen is None:
+            self._unseen = deque(self._first_groups(cancelled))
         patches: deque[tuple[_Patch, Future[None]]] = deque()
         with ThreadPoolExecutor(threads) as workers:
             try:
@@ -77,7 +80,7 @@ class Patchwork(Population):
         free = {x: streams for streams in self._parts if streams not in self._busy for x in streams}
         size = round(between(chance, *tuning.PATCH_STREAMS))
         first = bool(self._unseen)
-        chosen = self._next_in_order(free) if first else self._neighbours(free, size)
+        chosen = self._unseen.popleft() if self._unseen else self._neighbours(free, size)
         if not chosen:
             return None
         whole = Candidate.joined(self._parts[streams] for streams in chosen)
@@ -86,8 +89,10 @@ class Patchwork(Population):
             starts = self._traded(whole, *chosen) or [self._parts[x] for x in chosen]
         fresh = first or (len(starts) == 1 and chance.random() < tuning.PATCH_FRESH_SHARE)
         heat = between(chance, *(tuning.FRESH_TEMPERATURES if fresh else tuning.GRAFT_TEMPERATURES))
-        shortest, usual, _ = self._chain_moves()
-        moves = shortest if first else round(between(chance, shortest, usual))
+        shortest, usual = self._chain_moves()[:2] if encoding.prices.cost else tuning.PATCH_MOVES
+        moves = round(between(chance, shortest, usual))
+        if first:
+            heat, moves = tuning.FIRST_PATCH_TEMPERATURE, shortest
         trials = []
         for start in starts:
             start = encoding.first_network.rows(start.streams) if fresh else start
@@ -102,13 +107,13 @@ class Patchwork(Population):
             trials[-1].price_utility(self._utility_price)
         return _Patch(chosen, trials)
 
-    def _next_in_order(self, free: dict[int, Streams]) -> list[Streams]:
-        chosen: list[Streams] = []
-        while self._unseen and sum(map(len, chosen)) < tuning.FIRST_PATCH_STREAMS:
-            part = free.get(self._unseen.popleft())
-            if part and part not in chosen and len(part) < tuning.FIRST_PATCH_STREAMS:
-                chosen.append(part)
-        return chosen or self._neighbours(free, tuning.FIRST_PATCH_STREAMS)
+    def _first_groups(self, cancelled: Callable[[], bool]) -> list[list[Streams]]:
+        pieces = sorted(self._parts, key=lambda x: self._place[min(x)])
+        grouping = first_grouping(self.encoding, pieces)
+        for blur in np.geomspace(*tuning.GROUPING_BLURS, tuning.GROUPING_SWEEPS).tolist():
+            if not cancelled():
+                grouping.sweep(blur * self._capital(), self._chance)
+        return grouping.groups
 
     def _neighbours(self, free: dict[int, Streams], size: int) -> list[Streams]:
         """Parts near one place on the composite curves, or now and then from anywhere."""
@@ -187,8 +192,12 @@ class Patchwork(Population):
         """Make the network a member, and move the prices towards keeping the limits."""
         network, prices = Candidate.joined(self._parts.values()), self.encoding.prices
         self._enter(network, None)
-        too_many = len(network.units) > prices.most_units
-        too_much = not too_many and bool(network.units["utility"].sum() > prices.most_utility)
+        units, utility = len(network.units), float(network.units["utility"].sum())
+        too_many, too_much = units > prices.most_units, utility > prices.most_utility
+        if prices.even is not None and not (too_many or too_much):
+            too_many = prices.even + prices.unit * units > utility
+            too_much = True
+        too_much &= not too_many
         if prices.cost:
             self._unit_price = _moved(self._unit_price, too_many, self._capital() / 10)
             dearer = _moved(self._utility_price, too_much, prices.excess_utility / 10)
@@ -200,9 +209,18 @@ class Patchwork(Population):
         price *= (1 + tuning.PRICE_STEP) ** way
         self._unit_price = min(max(price, prices.unit / 30), self.encoding.penalty) - prices.unit
 
+    def _rank(self, network: Candidate, energy: float) -> float:
+        """Where two goals are to be met evenly, by the one that is met less."""
+        prices = self.encoding.prices
+        if prices.even is None:
+            return energy
+        utility, units = float(network.units["utility"].sum()), prices.unit * len(network.units)
+        plain = utility + units  # the rest of its energy is for broken limits and rules
+        return max(utility, prices.even + units) + energy - (1 - tuning.TIE_BREAK_WEIGHT) * plain
+
     def admit(self, network: Candidate, parent: Member | None) -> None:
         """Go on from this network."""
-        self._unseen.clear()
+        self._unseen = deque()
         self._start_from(network)
         self._enter(network, parent)
 

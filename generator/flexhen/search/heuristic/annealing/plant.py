@@ -95,7 +95,7 @@ class PlantArrays:
                     heat[MIDDLE:] *= node["middle_flow"]
                     heat[self._flow_column[at]] = node["flow_share"] * heat[MIDDLE]
 
-    def _rates(self, case: Case, utility: Utility) -> tuple[float, float]:
+    def rates(self, case: Case, utility: Utility) -> tuple[float, float]:
         """What a unit of its duty adds to the energy, and to the utility goal."""
         measure = case.weight(utility.name)
         return self.prices.cost * (utility.price or 0.0) + self.prices.utility * measure, measure
@@ -110,7 +110,7 @@ class PlantArrays:
                 at, ends = self.index[utility.name], [utility.hot_end, utility.cold_end]
                 self._ends[p, at] = np.outer(ends, self._levels) + self._moves(utility)
                 self._nodes[at]["glides"] |= utility.hot_end != utility.cold_end
-                extra = np.subtract(self._rates(period, utility), self._rates(self.case, usual))
+                extra = np.subtract(self.rates(period, utility), self.rates(self.case, usual))
                 self._surcharge[p, at] = period.share * extra
 
     def ends_of(self, stream: int, others: tuple[int, int]) -> tuple[int, int]:
@@ -129,7 +129,7 @@ class PlantArrays:
             pair["approach"] = max(floor, least_approach(new, unit, nominal=True))
             pair["vertex_approach"] = max(floor, least_approach(new, unit, nominal=False))
             if utility := case.utility.get(unit.hot) or case.utility.get(unit.cold):
-                pair["price"], pair["measure"] = self._rates(case, utility)
+                pair["price"], pair["measure"] = self.rates(case, utility)
             if prices.cost:
                 law = law_of(case, unit) or AREA_ALONE
                 pair["resistance"], pair["exponent"] = resistance(new, unit), law.exponent

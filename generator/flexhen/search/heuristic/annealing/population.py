@@ -227,6 +227,10 @@ class Population:
     def admit(self, network: Candidate, parent: Member | None) -> None:
         self._enter(network, parent)
 
+    def _rank(self, network: Candidate, energy: float) -> float:
+        """Its energy as a member."""
+        return energy
+
     def _enter(self, network: Candidate, parent: Member | None) -> None:
         """A network takes its parent's place if it is better, or else that of the poorest."""
         encoding = self.encoding
@@ -238,6 +242,7 @@ class Population:
         if lawful and self._recombines:
             self._pool.add(encoding.parts(network), encoding)
         most = encoding.prices.most_units if encoding.prices.excess_unit is None else math.inf
+        energy = self._rank(network, energy)
         member = Member(energy, network, lawful and len(network.units) <= most)
         if not self.elite or energy < self.elite[0].energy * (1 - tuning.ANNEALING_GAIN):
             self._gained_at = self.moves

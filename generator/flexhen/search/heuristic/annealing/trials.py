@@ -57,8 +57,8 @@ class Trial:
         cooling = (self._last / self._first) ** (1 / legs)
         for leg in range(legs):
             charged = leg / (legs - 1) if rebate else 1.0
-            _charge(chain, price - rebate * (1 - charged), excess * charged**2)
-            _charge_changes(chain, run["penalty"][0] * charged**3)
+            each = price - rebate * (1 - charged)
+            _charge(chain, each, excess * charged**2, run["penalty"][0] * charged**3)
             start = self._first * cooling**leg
             anneal(chain, (self.moves - quench) // legs, start, start * cooling, annealing)
         anneal(chain, quench, self._last, self._last * tuning.QUENCH_COOLING, quenching)
@@ -103,17 +103,11 @@ def _spread(encoding: Encoding, start: Candidate, chance: random.Random) -> tupl
     return Candidate(start.streams, units, start.duty, start.bias), stages
 
 
-def _charge(chain: Chain, each: float, excess: float) -> None:
-    """Change the price of each unit, and of one above the limit."""
+def _charge(chain: Chain, each: float, excess: float, change: float) -> None:
+    """Change the price of each unit, of one above the limit, and of a change above its limit."""
     run = chain.run
     over = max(0.0, run["count"][0] - run["most_units"][0])
     run["energy"] += (each - run["unit_price"]) * run["count"]
     run["energy"] += (excess - run["excess_unit_price"]) * over
-    run["unit_price"], run["excess_unit_price"] = each, excess
-
-
-def _charge_changes(chain: Chain, excess: float) -> None:
-    """Change the price of each change to a retrofit's piping above the limit."""
-    run = chain.run
-    run["energy"] += (excess - run["excess_change_price"]) * run["too_many"]
-    run["excess_change_price"] = excess
+    run["energy"] += (change - run["excess_change_price"]) * run["too_many"]
+    run["unit_price"], run["excess_unit_price"], run["excess_change_price"] = each, excess, change
