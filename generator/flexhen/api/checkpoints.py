@@ -79,6 +79,12 @@ class Checkpoints:
             found = Synthesis(design, goals, phases, objective.title)
             result = self._complete(replace(self._run, context=context), found)
             self._last = result if bool(goals) == self._fuzzy else self._last
+            if (
+                self._last
+                and search.clock.interrupted.is_set()
+                and search.clock.too_late_to_prove()
+            ):
+                raise Overdue  # a later network would take as long again
             self._publish(result)
             search.clock.allow_for(to_size, search.clock.elapsed - start - to_size)
         self._saved, self._took = outcome.design, search.clock.elapsed - start

@@ -44,7 +44,7 @@ class Clock:
         self.counts_work = False
         self.deadline, self.reserve = math.inf, 0.0
         self._watch = _Stopwatch()
-        self._work = self._usually_kept = 0.0
+        self._work = self._usually_kept = self._for_its_size = 0.0
         self._regardless = self._needed = False
 
     def limit(self, seconds: float, work: float | None, case: Case, spent: float = 0.0) -> None:
@@ -54,6 +54,7 @@ class Clock:
         watch.end, watch.kept = seconds, min(to_finish + to_report, tuning.MOST_KEPT * seconds)
         kept, watch.to_report = watch.kept, min(to_report, watch.kept / 2)
         self.counts_work, self._usually_kept = work is not None, kept
+        self._for_its_size = tuning.SECONDS_TO_STOP_A_STREAM * len(case.streams)
         self.deadline = seconds if work is None else work
         self.reserve = (
             min(kept, _to_polish(case, seconds)) if work is None else 2 * tuning.PRUNE_SECONDS
@@ -136,7 +137,7 @@ class Clock:
     def overdue(self, has_fallback: bool) -> bool:
         """Whether to abandon a step. With nothing to fall back on, only Ctrl-C makes that so."""
         late = self.elapsed > self._watch.end * (1 + tuning.LATE_SHARE) + self._overtime
-        patience = tuning.SECONDS_TO_STOP[1 if has_fallback else 2]
+        patience = tuning.SECONDS_TO_STOP[1 if has_fallback else 2] + self._for_its_size
         return (late and has_fallback) or self._since_ctrl_c > patience
 
     @property

@@ -99,6 +99,8 @@ OVERTIME = (1.5, 0.1)
 LATE_SHARE = 0.02
 # After Ctrl-C: for proofs, for all steps if there is a checkpoint, and for all if there is none.
 SECONDS_TO_STOP = (1.5, 2.5, 6.0)
+# The steps get this much more for each stream, or a site would always end with an old checkpoint.
+SECONDS_TO_STOP_A_STREAM = 0.01
 # The last proof of flexibility takes seconds at most, unless the solver hangs.
 CONFIRM_SECONDS = 120.0
 # For each payoff end within a design run, and their share of a time limit. `payoff` has no limit.

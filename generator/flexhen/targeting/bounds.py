@@ -1,13 +1,16 @@
 """Bounds on each objective that need no solver."""
 
 import bisect
+import itertools
+import math
 from dataclasses import dataclass
 
 from flexhen.problem.case import Case
 from flexhen.problem.sides import Stream
-from flexhen.targeting.cascade import problem_table
+from flexhen.targeting.cascade import ProblemTable, problem_table
 
 _SUBSET_SUM_STREAMS = 26
+_TOUCHING = 1e-6  # degrees: a utility can serve a change of phase at exactly the least approach
 
 
 @dataclass(frozen=True)
@@ -59,11 +62,32 @@ def _of_a_period(case: Case) -> Bounds:
 
 
 def least_utility(case: Case) -> float:
-    """The pinch targets at the cheapest utilities. Vertices may go below them."""
+    """The pinch targets, each part at the cheapest utility that reaches it.
+
+    Vertices may go below them.
+    """
+    if case.averaged:
+        return 0.0
     table = problem_table(case)
-    heating = min((case.weight(u.name) for u in case.utilities if u.heats), default=0.0)
-    cooling = min((case.weight(u.name) for u in case.utilities if u.cools), default=0.0)
-    return 0.0 if case.averaged else heating * table.hot + cooling * table.cold
+    return _least_bought(case, table, True) + _least_bought(case, table, False)
+
+
+def _least_bought(case: Case, table: ProblemTable, heats: bool) -> float:
+    """Each dearer utility adds its premium on what all the cheaper ones cannot reach."""
+    way, target = (1, table.hot) if heats else (-1, table.cold)
+    offers = sorted(
+        (case.weight(u.name), way * (u.hot_end if heats else u.cold_end) - u.contribution)
+        for u in case.utilities
+        if (u.heats if heats else u.cools)
+    )
+    total, reach = offers[0][0] * target if offers else 0.0, -math.inf
+    # With leeway, the table has the targets of the least heat, which may not be of the least cost.
+    for (cheaper, own), (dearer, _) in () if case.has_leeway else itertools.pairwise(offers):
+        reach = max(reach, own + _TOUCHING)
+        at_its_end = table.hot - sum(s.way * s.duty_above(way * reach) for s in case.streams)
+        passed = [at_its_end, *(heat for level, heat in table.cascade if way * level > reach)]
+        total += (dearer - cheaper) * max(0.0, target - min(passed))
+    return total
 
 
 def _most_flexibility(case: Case) -> float:
