@@ -63,15 +63,18 @@ def sites() -> None:
             244: RUNS / "244-streams.toml",
         }
         heading(
-            "Sites", "Streams", "Goal", "Limit, s", "s", "MB", "Heat recovered", "Units", "Proof"
-        )
+            "Sites", "Streams", "Goal", "Limit, s", "s", "MB",
+            "Heat recovered", "Units", "Least", "Proof",
+        )  # fmt: skip
         runs = [(count, limit, []) for count in (120, 244) for limit in (15, 60)]
-        for count, limit, flags in (*runs, (244, 60, ["--flexibility", 2.2])):
+        runs += [(244, limit, ["--flexibility", 2.2]) for limit in (15, 60)]
+        for count, limit, flags in runs:
             flags = [*flags, "--time-limit", limit, "--seed", 1, "--json"]
             result = (run := measure(*FLEXHEN, "solve", plants[count], *flags)).result
             goal = "least utility" if "--flexibility" in flags else "the file's"
             cells = f"{run.seconds:.1f}", f"{run.megabytes:.0f}", f"{recovered(result):.1%}"
-            row(count, goal, limit, *cells, result["units"], result["proof"])
+            least = "" if "--flexibility" in flags else f"{result['satisfaction']['min']:.3f}"
+            row(count, goal, limit, *cells, result["units"], least, result["proof"])
         heading(
             "Starting and stopping", "Streams", "First network, s", "SIGTERM to the end, s", "Saved"
         )

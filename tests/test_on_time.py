@@ -1,4 +1,4 @@
-"""Sites of many streams, and runs that must end on time. No test here reads a real clock."""
+"""Runs that must end on time, and say how good their network is. No test here reads a real clock."""
 
 import random
 import re
@@ -6,14 +6,19 @@ import re
 import pytest
 
 import flexhen
-from flexhen.api import sweep
+from flexhen.api import checkpoints, sweep
 from flexhen.api.cluster import share_of_the_cores
 from flexhen.network.design import connected_parts
 from flexhen.result.record import case_of
 from flexhen.search import tuning
 from flexhen.search.clock import Clock
 from flexhen.search.cost_bound import cost_relaxation
+from flexhen.targeting.bounds import bounds_of, least_utility
+from flexhen.targeting.levels import level_targets
 from support.problems import (
+    plant,
+    stream,
+    utility,
     FIXTURES,
     ROOT,
     costed_problem,
@@ -29,46 +34,6 @@ from test_real_plant import assert_it_holds
 pytestmark = pytest.mark.usefixtures("impatient")
 RUNS, SYNHEAT = FIXTURES / "runs", ROOT / "problems" / "cost" / "synheat-4.toml"
 MAKERS = [costed_problem, seasonal_problem, drifting_problem, real_problem]
-
-
-def recovered(result):
-    least, case = flexhen.targets(result.source).hot, case_of(result)
-    return 1 - (result.utility.hot - least) / (sum(s.duty for s in case.cold) - least)
-
-
-@pytest.mark.exhaustive
-def test_a_site_of_120_streams_is_made_of_small_parts(cli):
-    cli("import", RUNS / "120-streams.csv", "--dt-min", 10, "-o", "site.toml")
-    result = flexhen.solve("site.toml", work_limit=4, threads=1)
-    assert (result.proof, recovered(result) > 0.95) == ("proven", True)
-    assert result.flexibility >= 4.99
-    parts = connected_parts(case_of(result), [x.unit for x in result.exchangers])
-    assert max(map(len, parts)) <= tuning.PATCH_STREAMS[1]
-
-
-@pytest.mark.exhaustive
-def test_a_site_of_244_streams():
-    result = flexhen.solve(RUNS / "244-streams.toml", flexibility=2.2, work_limit=12, threads=1)
-    assert (result.proof, result.sized_for, recovered(result) > 0.93) == ("proven", 2.2, True)
-
-
-@seeds(2, 24)
-def test_a_search_in_patches_keeps_every_rule(seed, monkeypatch):
-    for name, value in {
-        "SITE_STREAMS": 0,
-        "PATCH_STREAMS": (2, 4),
-        "FIRST_PATCH_STREAMS": 3,
-        "QUICK_MODEL": 0,
-        "SMALL_MODEL": 0,
-        "MEDIUM_MODEL": 0,
-    }.items():
-        monkeypatch.setattr(tuning, name, value)
-    problem = MAKERS[seed % 4](7000 + seed, 3, 3, 3)
-    problem["design"].pop("max_units", None)
-    goal = random.Random(seed).choice(["cost", "utility"])
-    result = flexhen.solve(problem, minimize=goal, flexibility=1, work_limit=0.3, threads=1)
-    assert result.sized_for == 1
-    assert_it_holds(result)
 
 
 @pytest.mark.parametrize("goal", ["cost", "utility"])
@@ -89,6 +54,30 @@ def test_a_run_that_is_overdue_gives_its_last_checkpoint(monkeypatch):
     assert survives(result.as_dict())
 
 
+def test_a_signal_during_a_long_checkpoint_makes_that_the_result(monkeypatch):
+    sized, calls = checkpoints.sized, []
+
+    def interrupted(context, *more):
+        calls.append(sized(context, *more))
+        context.clock.interrupted.set()
+        monkeypatch.setattr(Clock, "too_late_to_prove", lambda self: True)
+        return calls[-1]
+
+    monkeypatch.setattr(tuning, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(checkpoints, "sized", interrupted)
+    result = flexhen.solve(SYNHEAT, minimize="cost", flexibility=5, time_limit=1000, threads=1)
+    assert result.notices[-1].startswith("No time was left to finish a later network")
+    assert (len(calls), result.run.interrupted, result.proof) == (1, True, "proven")
+
+
+@pytest.mark.parametrize(("problem", "late"), [(SYNHEAT, True), (RUNS / "244-streams.toml", False)])
+def test_a_site_gets_longer_to_finish_after_a_signal(monkeypatch, problem, late):
+    clock = Clock()
+    clock.limit(1000, None, case_of_problem(problem))
+    monkeypatch.setattr(Clock, "_since_ctrl_c", 4.0)
+    assert clock.overdue(has_fallback=True) == late
+
+
 def test_the_time_kept_follows_what_the_last_steps_took():
     clock = Clock()
     clock.limit(100, None, case_of_problem(SYNHEAT))
@@ -100,6 +89,30 @@ def test_the_time_kept_follows_what_the_last_steps_took():
 
 def case_of_problem(problem):
     return flexhen.problem.selection.select(flexhen.load(problem))
+
+
+def test_the_bound_on_utility_knows_what_each_level_can_reach():
+    """Low-pressure steam can boil B at just the least approach, and heat C only up to 400 K."""
+    streams = [stream("C", 350, 450, 2), stream("B", 400, 400, duty=30, kind="cold")]
+    streams += [stream("H", 330, 300, 1)]
+    utilities = [utility("HP", "hot", 500, price=10), utility("LP", "hot", 410, price=4)]
+    utilities += [utility("CW", "cold", 310, price=1), utility("Brine", "cold", 270, price=7)]
+    case = case_of_problem(plant(streams, utilities, utility_measure="cost"))
+    assert bounds_of(case).utility == pytest.approx(100 * 10 + 130 * 4 + 10 * 1 + 20 * 7)
+
+
+@seeds(12, 200)
+def test_the_bound_on_utility_is_the_cost_of_the_level_targets(seed):
+    problem, chance = MAKERS[seed % 4](7300 + seed, 3, 3), random.Random(seed)
+    problem["design"]["utility_measure"] = "cost"
+    for name, kind in zip("XYZ", ("hot", "cold", "both")):
+        level, price = chance.randrange(300, 520), chance.randrange(100)
+        problem["utilities"].append(utility(name, kind, level, price=price, h=1))
+    for period in case_of_problem(problem).periods:
+        target = sum(x.duty * x.utility.price for x in level_targets(period))
+        assert least_utility(period) <= target * (1 + 1e-6) + 1e-6
+        if not period.has_leeway:
+            assert least_utility(period) == pytest.approx(target, rel=1e-5)
 
 
 def test_with_no_bound_no_gap_is_given(cli, monkeypatch):

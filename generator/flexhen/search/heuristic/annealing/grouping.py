@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexhen.problem.case import Case
+from flexhen.problem.sides import pieces_of
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.plant import PlantArrays
 from flexhen.search.heuristic.annealing.state import Array
@@ -19,6 +20,7 @@ from flexhen.search.heuristic.annealing.state import Array
 Streams = frozenset[int]
 # The first rows of a sum, hot and then cold: its streams, and their least and most heat.
 _COUNT, _LEAST, _MOST, _NEEDS = slice(0, 2), slice(2, 4), slice(4, 6), 6
+_BELOW = 1e-6  # degrees: the heat of a change of phase lies above a level this far below it
 
 
 class GroupCosts:
@@ -68,7 +70,8 @@ class _Cascade:
             for u in period.utilities
             if u.cools
         }
-        ends = sorted({end for s in period.streams for x in s.pieces for end in x.shifted})
+        spans = [piece.shifted for piece in pieces_of(period.streams)]
+        ends = sorted({end for low, high in spans for end in (low - _BELOW, high)})
         grid = {*np.quantile(ends or [0.0], np.linspace(0, 1, levels), method="nearest").tolist()}
         cuts = sorted({*heaters, *coolers}, reverse=True)
         # A cut ends one zone and starts the next.
