@@ -1,4 +1,4 @@
-"""Runs that must end on time, and say how good their network is. No test here reads a real clock."""
+"""Runs that must end on time and say how good they are. No test here reads a real clock."""
 
 import random
 import re
@@ -8,7 +8,6 @@ import pytest
 import flexhen
 from flexhen.api import checkpoints, sweep
 from flexhen.api.cluster import share_of_the_cores
-from flexhen.network.design import connected_parts
 from flexhen.result.record import case_of
 from flexhen.search import tuning
 from flexhen.search.clock import Clock
@@ -16,20 +15,19 @@ from flexhen.search.cost_bound import cost_relaxation
 from flexhen.targeting.bounds import bounds_of, least_utility
 from flexhen.targeting.levels import level_targets
 from support.problems import (
-    plant,
-    stream,
-    utility,
     FIXTURES,
     ROOT,
     costed_problem,
     document,
     drifting_problem,
+    plant,
     real_problem,
     seasonal_problem,
     seeds,
+    stream,
+    utility,
 )
 from support.rating import survives
-from test_real_plant import assert_it_holds
 
 pytestmark = pytest.mark.usefixtures("impatient")
 RUNS, SYNHEAT = FIXTURES / "runs", ROOT / "problems" / "cost" / "synheat-4.toml"

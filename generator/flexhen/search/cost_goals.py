@@ -16,6 +16,7 @@ from flexhen.search.clock import OutOfTime
 from flexhen.search.context import SearchContext
 from flexhen.search.cost_bound import bounding_cost
 from flexhen.search.heuristic.annealing.encoding import Encoding
+from flexhen.search.heuristic.annealing.loading import load_ahead
 from flexhen.search.heuristic.annealing.patchwork import population_for
 from flexhen.search.heuristic.annealing.population import Member
 from flexhen.search.heuristic.prices import Prices
@@ -29,6 +30,8 @@ def search_for_cost(context: SearchContext, objective: Objective, both: bool) ->
     """The outcome for the objective and, with `both`, for its phase II."""
     objectives = [objective]
     bounding = bounding_cost(context) if objective.involves_cost else contextlib.nullcontext()
+    with contextlib.suppress(OutOfTime):  # beside the bound, this would take three times as long
+        load_ahead(context.case, context.clock)
     with bounding, contextlib.suppress(OutOfTime):
         if isinstance(objective, SingleObjective):
             _single(context, objective)

@@ -54,10 +54,17 @@ def _resolved(context: SearchContext, design: Design, wanted: float) -> Design:
     return design
 
 
+def _to_keep(design: Design, wanted: float) -> float:
+    """The flexibility that a later step must keep. It gets no room below what is wanted."""
+    if design.flexibility >= wanted * (1 - tuning.ROUNDING):
+        return wanted
+    return design.flexibility * (1 - tuning.HANDOVER_SLACK)
+
+
 def _pruned(context: SearchContext, design: Design, wanted: float) -> Design:
     """The fewest of its units that keep its utility, and the flexibility that is wanted."""
     case = context.case
-    needed = min(design.flexibility * (1 - tuning.HANDOVER_SLACK), wanted)
+    needed = _to_keep(design, wanted)
     hold = Limits(design.utility * (1 + tuning.HANDOVER_SLACK), needed, needed)
     objective = SingleObjective.of(case, "units", hold)
     vertices = (
@@ -87,7 +94,7 @@ def _with_cheaper_utilities(context: SearchContext, design: Design, wanted: floa
         topology.append(
             units | {x for x in swaps if {(n, x.stage) for n in x[:2] if n in case.stream} & places}
         )
-    needed = min(design.flexibility * (1 - tuning.HANDOVER_SLACK), wanted)
+    needed = _to_keep(design, wanted)
     box = Limits(flexibility_min=needed, flexibility_max=needed, units_max=len(design.duties))
     objective = SingleObjective.of(thrifty, "utility", box)
     vertices = [*extreme_vertices(case), *design.critical]

@@ -27,7 +27,8 @@ class Candidate:
         return self.taken(keep, streams)
 
     def taken(self, rows: list[int], streams: frozenset[int]) -> "Candidate":
-        return Candidate(streams, self.units[rows], self.duty[rows], self.bias[rows])
+        # An index would copy records field by field.
+        return Candidate(streams, self.units.take(rows), self.duty[rows], self.bias[rows])
 
     @staticmethod
     def joined(parts: Iterable["Candidate"]) -> "Candidate":

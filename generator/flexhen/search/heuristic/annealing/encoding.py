@@ -23,7 +23,7 @@ class Encoding(PlantArrays):
 
     def __init__(self, case: Case, possible: Sequence[Unit], prices: Prices) -> None:
         super().__init__(case, possible, prices)
-        self.first_network = self._first_network()
+        self.first_network, self._run = self._first_network(), self._settings()
 
     def _first_network(self) -> Candidate:
         """An artificial utility on every stream, and the existing units of a retrofit idle."""
@@ -79,12 +79,39 @@ class Encoding(PlantArrays):
             if s.curve
         )
 
+    def _settings(self) -> Array:
+        """Those that all chains share."""
+        case, prices, run = self.case, self.prices, np.zeros(1, state.RUN)
+        below, above = case.band or (1.0, -1.0)
+        equipment, in_shells = case.equipment, case.equipment.type == SHELL_1_2
+        limited = equipment.max_area or equipment.min_area or any(self._hardware["shells"])
+        split_charge = prices.cost * case.charge("split")
+        settings = {
+            "detailed": case.curved or bool(prices.cost and (in_shells or limited)),
+            "curved": case.curved, "in_shells": in_shells, "min_ft": equipment.min_ft,
+            "max_area": equipment.max_area or math.inf, "min_area": equipment.min_area,
+            "min_fraction": equipment.min_fraction, "most_moves": case.most_moves,
+            "most_changes": math.inf if case.most_changes is None else case.most_changes,
+            "piped": bool(case.kept and (case.counts_changes or case.frozen or split_charge)),
+            **{x: prices.cost * case.charge(x) for x in ("enlarge", "move", "repipe", "split")},
+            "streams": len(self.streams), "periods": len(self._share),
+            "isothermal": not prices.cost, "sized": prices.cost > 0,
+            "in_stage": case.in_stage, "band_low": 1 - below, "band_high": 1 + above,
+            "noise": self._noise, "unit_price": prices.unit, "energy": math.inf,
+            "excess_utility_price": prices.excess_utility, "penalty": self.penalty,
+            "excess_unit_price": self.excess_unit, "pinned": self.pinned,
+            "excess_change_price": self.penalty, "seasonal": self._surcharge.any(),
+        }  # fmt: skip
+        for name, value in settings.items():
+            run[name] = value
+        return run
+
     def chain(self, start: Candidate, rest: Candidate | None, stages: int, seed: int) -> Chain:
         """A chain on the streams of `start`. The `rest` of the plant uses some of the limits."""
         case, prices, columns = self.case, self.prices, self._columns(start.streams)
         count, periods = len(start.units), len(self._share)
         slots = max(count, 3 * len(start.streams)) + 12
-        run, units = np.zeros(1, state.RUN), np.zeros(slots, state.UNIT)
+        run, units = self._run.copy(), np.zeros(slots, state.UNIT)
         units[:count] = start.units
         units["alive"], units["cost"], units["utility"] = False, 0, 0
         duty, bias = np.zeros((2 * slots, periods, len(columns))), np.ones((2 * slots, periods, 2))
@@ -104,31 +131,14 @@ class Encoding(PlantArrays):
         lists = np.zeros((state.LISTS, slots + len(self._nodes) + len(required)), np.int64)
         for row, items in rows.items():
             lists[row, : len(items)] = items
-        below, above = case.band or (1.0, -1.0)
-        equipment, in_shells = case.equipment, case.equipment.type == SHELL_1_2
-        limited = equipment.max_area or equipment.min_area or any(self._hardware["shells"])
-        split_charge = prices.cost * case.charge("split")
         settings = {
-            "detailed": case.curved or bool(prices.cost and (in_shells or limited)),
-            "curved": case.curved, "in_shells": in_shells, "min_ft": equipment.min_ft,
-            "max_area": equipment.max_area or math.inf, "min_area": equipment.min_area,
-            "min_fraction": equipment.min_fraction, "most_moves": case.most_moves,
-            "most_changes": math.inf if case.most_changes is None else case.most_changes,
-            "piped": bool(case.kept and (case.counts_changes or case.frozen or split_charge)),
-            **{x: prices.cost * case.charge(x) for x in ("enlarge", "move", "repipe", "split")},
-            "streams": len(self.streams), "periods": periods, "columns": len(columns),
-            "stages": stages, "hot_choices": len(rows[state.HOT_CHOICES]),
-            "cold_choices": len(rows[state.COLD_CHOICES]), "required": len(required),
-            "isothermal": not prices.cost, "sized": prices.cost > 0,
-            "in_stage": case.in_stage, "band_low": 1 - below, "band_high": 1 + above,
-            "noise": self._noise, "unit_price": prices.unit,
+            "columns": len(columns), "stages": stages, "required": len(required),
+            "hot_choices": len(rows[state.HOT_CHOICES]),
+            "cold_choices": len(rows[state.COLD_CHOICES]),
             "most_units": prices.most_units - (len(rest.units) if rest else 0),
             "most_utility": prices.most_utility - (rest.units["utility"].sum() if rest else 0),
-            "excess_utility_price": prices.excess_utility, "penalty": self.penalty,
-            "excess_unit_price": self.excess_unit, "pinned": self.pinned,
-            "excess_change_price": self.penalty, "seasonal": self._surcharge.any(),
             "random": np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] | np.uint64(1),
-            "energy": math.inf, "free": slots - count, "new_count": count,
+            "free": slots - count, "new_count": count,
         }  # fmt: skip
         for name, value in settings.items():
             run[name] = value
@@ -164,7 +174,7 @@ class Encoding(PlantArrays):
         duty = np.zeros((len(slots), len(self._share), self._width))
         duty[:, :, :FIRST_INLET] = chain.duty[slots][:, :, :1]
         duty[:, :, columns] = chain.duty[slots]
-        return Candidate(streams, chain.units[slots], duty, chain.bias[slots])
+        return Candidate(streams, chain.units.take(slots), duty, chain.bias[slots])
 
     def parts(self, candidate: Candidate) -> list[Candidate]:
         """Its groups of streams that share no match, and so run and cost on their own."""

@@ -60,20 +60,13 @@ class _Cascade:
     """One period's problem table, in zones between the temperatures of its utilities."""
 
     def __init__(self, plant: PlantArrays, period: Case, levels: int) -> None:
-        heaters = {
-            u.hot_end - u.contribution: plant.rates(period, u)[0]
-            for u in period.utilities
-            if u.heats
-        }
-        coolers = {
-            u.cold_end + u.contribution: plant.rates(period, u)[0]
-            for u in period.utilities
-            if u.cools
-        }
+        prices = [(u, plant.rates(period, u)[0]) for u in period.utilities]
+        heaters = [(u.hot_end - u.contribution, price) for u, price in prices if u.heats]
+        coolers = [(u.cold_end + u.contribution, price) for u, price in prices if u.cools]
         spans = [piece.shifted for piece in pieces_of(period.streams)]
         ends = sorted({end for low, high in spans for end in (low - _BELOW, high)})
         grid = {*np.quantile(ends or [0.0], np.linspace(0, 1, levels), method="nearest").tolist()}
-        cuts = sorted({*heaters, *coolers}, reverse=True)
+        cuts = sorted({level for level, _ in heaters + coolers}, reverse=True)
         # A cut ends one zone and starts the next.
         above = [math.inf, *sorted([*grid, *cuts, *cuts], reverse=True), -math.inf]
         self.needs = np.zeros((len(above), len(plant.streams)))
@@ -85,8 +78,8 @@ class _Cascade:
         self._zones = [slice(*x) for x in itertools.pairwise(edges)]
         dear = 10 * plant.penalty / np.mean([s.duty for s in plant.case.streams])
         tops, bottoms = [math.inf, *cuts], [*cuts, -math.inf]
-        heat = [min((x for t, x in heaters.items() if t >= top), default=dear) for top in tops]
-        cool = [min((x for t, x in coolers.items() if t <= low), default=dear) for low in bottoms]
+        heat = [min((x for t, x in heaters if t >= top), default=dear) for top in tops]
+        cool = [min((x for t, x in coolers if t <= low), default=dear) for low in bottoms]
         self._heat = period.share * -np.diff([*heat, 0.0])
         self._cool = period.share * -np.diff([*cool[::-1], 0.0])
 

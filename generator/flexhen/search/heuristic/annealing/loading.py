@@ -59,4 +59,14 @@ def load_annealer(clock: Clock, encoding: Encoding) -> None:
 def compile_ahead(case: Case, clock: Clock) -> None:
     """Fill the cache, for solves in other processes. The code is the same for every case."""
     if cache_folder() and not is_compiled():
-        load_annealer(clock, Encoding(case, possible_units(case), Prices(cost=0.0)))
+        _load_for(case, clock)
+
+
+def load_ahead(case: Case, clock: Clock) -> None:
+    """From the cache only, since the search may turn out not to need it."""
+    if is_compiled() and not anneal.signatures:
+        _load_for(case, clock)
+
+
+def _load_for(case: Case, clock: Clock) -> None:
+    load_annealer(clock, Encoding(case, possible_units(case), Prices(cost=0.0)))

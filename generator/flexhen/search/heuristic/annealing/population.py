@@ -125,6 +125,8 @@ class Population:
             usual + (longest - usual) * min(1.0, self._idle),
         )
         moves = round(between(chance, max(shortest, most / 8), most))
+        if encoding.prices.cost and not fresh:
+            moves = max(shortest // 3, round(moves * tuning.REHEAT_LENGTH))
         heat = between(
             chance, *(tuning.FRESH_TEMPERATURES if fresh else tuning.REHEAT_TEMPERATURES)
         )
@@ -246,20 +248,22 @@ class Population:
         member = Member(energy, network, lawful and len(network.units) <= most)
         if not self.elite or energy < self.elite[0].energy * (1 - tuning.ANNEALING_GAIN):
             self._gained_at = self.moves
-        roughly = bool(encoding.case.flowing and encoding.prices.cost)
-        twins = [other for other in self.elite if _alike(other, member, roughly)]
+        twins = [other for other in self.elite if _alike(other, member, encoding)]
         if all(energy < twin.energy for twin in twins):
             beaten = [parent] if parent and energy < parent.energy else []
             others = [other for other in self.elite if other not in (*twins, *beaten)]
             self.elite = sorted([*others, member], key=lambda x: x.energy)[: tuning.ELITE]
 
 
-def _alike(one: Member, other: Member, roughly: bool) -> bool:
+def _alike(one: Member, other: Member, encoding: Encoding) -> bool:
     """The same pairs at nearly the same energy: one local optimum, found twice.
 
     Where flows drift the energy is only rough, so the same pairs count as one over a wider range.
     """
-    if abs(one.energy - other.energy) > tuning.TWIN_ENERGY[roughly] * one.energy:
+    apart, sized = abs(one.energy - other.energy), bool(encoding.prices.cost)
+    if sized and apart < tuning.MIRROR_ENERGY * one.energy:
+        return True
+    if apart > tuning.TWIN_ENERGY[sized and bool(encoding.case.flowing)] * one.energy:
         return False
     first, second = (sorted(member.network.units["node"].tolist()) for member in (one, other))
     return bool(first == second)
