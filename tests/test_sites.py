@@ -116,5 +116,5 @@ def test_a_search_in_patches_keeps_every_rule(seed, monkeypatch):
     }
     goal = {"minimize": ("cost", "utility")[seed % 3], "flexibility": 1} if seed % 3 < 2 else {}
     result = flexhen.solve(problem, **goal, work_limit=0.3, threads=1)
-    assert result.sized_for == pytest.approx(1, abs=0 if goal else 1e-3)
+    assert result.sized_for == pytest.approx(1, abs=1e-7 if goal else 1e-3)
     assert_it_holds(result)

@@ -55,7 +55,7 @@ def search_linear(
         if phase_two and outcomes[0].design:
             outcomes.append(vertex_generation(context, phase_two(outcomes[0].score)))
     if not (outcomes[0].design or outcomes[0].proven):
-        with context.clock.regardless(tuning.LAST_RESORT_SECONDS, needed=True):
+        with context.clock.regardless(tuning.LAST_RESORT[context.clock.counts_work], needed=True):
             outcomes[0] = bound_without_search(context, objective)
     return outcomes
 

@@ -83,8 +83,8 @@ ADVICE_SECONDS = 3.0
 ADVICE_GAIN = 0.005
 # Moves for each stream, to see what utilities in stages would save.
 ADVICE_MOVES = 60_000
-# For the network of utilities alone, when the search has found nothing.
-LAST_RESORT_SECONDS = 2.0
+# For the network of utilities alone, when the search has found nothing: seconds, or work.
+LAST_RESORT = (2.0, 30.0)
 # The best network is saved this often, unless that would take over this share of the time.
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.1

@@ -86,7 +86,8 @@ def _least_bought(case: Case, table: ProblemTable, heats: bool) -> float:
         reach = max(reach, own + _TOUCHING)
         at_its_end = table.hot - sum(s.way * s.duty_above(way * reach) for s in case.streams)
         passed = [at_its_end, *(heat for level, heat in table.cascade if way * level > reach)]
-        total += (dearer - cheaper) * max(0.0, target - min(passed))
+        if (beyond := target - min(passed)) > 1e-9 * sum(s.duty for s in case.streams):
+            total += (dearer - cheaper) * beyond
     return total
 
 
