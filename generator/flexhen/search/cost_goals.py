@@ -133,7 +133,8 @@ def _raise_the_least(context: SearchContext, objective: FuzzyObjective) -> None:
 def _reach_the_worst_ends(context: SearchContext, objective: FuzzyObjective) -> None:
     """The higher levels have used up the limit, and any acceptable network is better than none."""
     if not context.clock.hurried():
-        with contextlib.suppress(OutOfTime), context.clock.regardless(tuning.LAST_RESORT_SECONDS):
+        allowed = tuning.LAST_RESORT[context.clock.counts_work]
+        with contextlib.suppress(OutOfTime), context.clock.regardless(allowed):
             prices = _prices_at(context, objective, 0.0)
             CostSearch(context, objective).anneal(prices, 0.0)
 
