@@ -52,7 +52,7 @@ class Clock:
         watch, (to_finish, to_report) = self._watch, _last_steps(case, seconds)
         watch.started -= min(spent, seconds / 2)
         watch.end, watch.kept = seconds, min(to_finish + to_report, tuning.MOST_KEPT * seconds)
-        kept, watch.to_report = watch.kept, min(to_report, watch.kept / 2)
+        kept, watch.to_report = watch.kept, min(to_report, tuning.MOST_TO_REPORT * watch.kept)
         self.counts_work, self._usually_kept = work is not None, kept
         self._for_its_size = tuning.SECONDS_TO_STOP_A_STREAM * len(case.streams)
         self.deadline = seconds if work is None else work
@@ -202,7 +202,7 @@ def _last_steps(case: Case, limit: float) -> tuple[float, float]:
     streams, periods = len(case.streams), len(case.periods)
     to_size = 0.025 * min(streams, 40) + 0.013 * streams * periods**0.75
     to_size *= any(stream.h for stream in case.streams)
-    return _to_polish(case, limit) + to_size, 0.1 + streams * (0.006 + 0.01 * periods)
+    return _to_polish(case, limit) + to_size, 0.1 + streams * (0.013 + 0.01 * periods)
 
 
 @contextlib.contextmanager

@@ -91,6 +91,8 @@ CHECKPOINT_SHARE = 0.1
 # The time kept for the last steps is this many times what they took for the last checkpoint, and at
 # most this share of the limit.
 FINISHING_MARGIN, MOST_KEPT = 1.3, 0.6
+# Until they are measured, the audit and the report get at most this share of the time kept.
+MOST_TO_REPORT = 0.65
 # Of the time for sizing and proving, this last share is for proving alone.
 PROOF_SHARE = 0.35
 # A proof may pass the limit by these seconds less this share of it: by nothing from 15 s on.
