@@ -52,7 +52,7 @@ def area_with_its_bypass(simulated, at, duties):
         own = own / through if side == size["bypass"]["side"] else own
         sides.append(simulated._side(at, side, own if side == "hot" else 1 - own, duties, {}, {}))
     (hot, first), (cold, second) = sides
-    if (hot - cold).min() < 0.05:  # so close that the steps are too coarse
+    if (hot - cold).min() < 0.05 or through < 1e-3:  # the steps, or its six digits, are too coarse
         return None
     ft = (
         ft_of(hot[0], hot[-1], cold[-1], cold[0], size["shells"])

@@ -56,9 +56,9 @@ def test_a_grafted_network_runs_and_keeps_every_heat_balance(seed):
 def test_regrouping_finds_a_cheaper_network_in_as_many_moves(monkeypatch):
     problem = document(ROOT / "problems" / "cost" / "bjork-39.toml")
     monkeypatch.setattr(tuning, "MOVES_BEFORE_REGROUPING", 2000)
-    regrouped = annealed(problem, 1_500_000).best[0].energy
+    regrouped = annealed(problem, 3_000_000).best[0].energy
     monkeypatch.setattr(tuning, "REGROUPING_SHARE", 0)
-    assert regrouped < 0.995 * annealed(problem, 1_500_000).best[0].energy
+    assert regrouped < 0.995 * annealed(problem, 3_000_000).best[0].energy
 
 
 def test_regrouping_keeps_a_required_match_together(monkeypatch):

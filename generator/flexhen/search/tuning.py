@@ -144,7 +144,7 @@ CHAIN_MOVES = (1_500, 10_000, 40_000)
 CHAIN_MOVES_IN_PARTS = (700, 2_000, 20_000)
 # With no duties to settle, chains can be shorter still, which gives more parts to recombine.
 CHAIN_MOVES_WITHOUT_AREA = (300, 1_000, 6_000)
-# Where area counts, a chain from a known network is this much shorter, so more of them are tried.
+# For cost with no drift, a chain from a known network is this much shorter, so more are tried.
 REHEAT_LENGTH = 0.2
 # Each of the first chains may be this much longer than the last.
 CHAIN_GROWTH = 1.15
@@ -158,7 +158,7 @@ CHAIN_STREAMS = (6, 16)
 ELITE = 8
 # Two with the same pairs are one within this share of their energy: flows fixed, and drifting.
 TWIN_ENERGY = (3e-4, 1e-2)
-# Where area counts, two this close are one whatever their pairs: like streams have changed places.
+# For cost with no drift, two this close are one whatever their pairs: like streams changed places.
 MIRROR_ENERGY = 1e-5
 # The least chains and moves between two recombinations of the best parts.
 RECOMBINE_EVERY = (12, 150_000)

@@ -48,6 +48,11 @@ class Encoding(PlantArrays):
         return self.case.most_stages if self.prices.cost else self.case.stages
 
     @property
+    def gives_the_cost(self) -> bool:
+        """Whether area is priced and nothing drifts, so that sizing hardly changes the energy."""
+        return bool(self.prices.cost) and self._width == 1
+
+    @property
     def pinned(self) -> bool:
         """Whether existing units must stay in their stages, as the linear model has them."""
         return bool(self.case.kept and not self.prices.cost)

@@ -195,7 +195,7 @@ class Patchwork(Population):
         units, utility = len(network.units), float(network.units["utility"].sum())
         too_many, too_much = units > prices.most_units, utility > prices.most_utility
         if prices.even is not None and not (too_many or too_much):
-            too_many = prices.even + prices.unit * units > utility
+            too_many = self._units_as_utility(network, prices.even) > utility
             too_much = True
         too_much &= not too_many
         if prices.cost:
@@ -214,9 +214,14 @@ class Patchwork(Population):
         prices = self.encoding.prices
         if prices.even is None:
             return energy
-        utility, units = float(network.units["utility"].sum()), prices.unit * len(network.units)
-        plain = utility + units  # the rest of its energy is for broken limits and rules
-        return max(utility, prices.even + units) + energy - (1 - tuning.TIE_BREAK_WEIGHT) * plain
+        utility = float(network.units["utility"].sum())
+        worse = max(utility, self._units_as_utility(network, prices.even))
+        plain = utility + prices.unit * len(network.units)  # the rest is for broken rules
+        return worse + energy - (1 - tuning.TIE_BREAK_WEIGHT) * plain
+
+    def _units_as_utility(self, network: Candidate, even: float) -> float:
+        """The utility that would meet its goal as well as the units meet theirs."""
+        return even + self.encoding.prices.unit * (len(network.units) - len(self.encoding.lenient))
 
     def admit(self, network: Candidate, parent: Member | None) -> None:
         """Go on from this network."""

@@ -125,7 +125,7 @@ class Population:
             usual + (longest - usual) * min(1.0, self._idle),
         )
         moves = round(between(chance, max(shortest, most / 8), most))
-        if encoding.prices.cost and not fresh:
+        if encoding.gives_the_cost and not fresh:
             moves = max(shortest // 3, round(moves * tuning.REHEAT_LENGTH))
         heat = between(
             chance, *(tuning.FRESH_TEMPERATURES if fresh else tuning.REHEAT_TEMPERATURES)
@@ -260,10 +260,13 @@ def _alike(one: Member, other: Member, encoding: Encoding) -> bool:
 
     Where flows drift the energy is only rough, so the same pairs count as one over a wider range.
     """
-    apart, sized = abs(one.energy - other.energy), bool(encoding.prices.cost)
-    if sized and apart < tuning.MIRROR_ENERGY * one.energy:
+    apart = abs(one.energy - other.energy)
+    if encoding.gives_the_cost and apart < tuning.MIRROR_ENERGY * one.energy:
         return True
-    if apart > tuning.TWIN_ENERGY[sized and bool(encoding.case.flowing)] * one.energy:
+    if (
+        apart
+        > tuning.TWIN_ENERGY[bool(encoding.prices.cost and encoding.case.flowing)] * one.energy
+    ):
         return False
     first, second = (sorted(member.network.units["node"].tolist()) for member in (one, other))
     return bool(first == second)
