@@ -14,6 +14,7 @@ import pytest
 
 import flexhen
 from flexhen.cli import output
+from flexhen.search import tuning
 from flexhen.search.outcome import Progress
 from support.problems import EXAMPLE1, LP_SOLVERS, ROOT, document, slow
 
@@ -157,6 +158,7 @@ def test_a_killed_run_leaves_its_best_network():
 
 def test_a_long_run_shows_its_best_network_and_how_to_stop(cli, monkeypatch):
     monkeypatch.setattr(output, "_QUIET_AT_FIRST", 0.0)  # long, however fast the machine
+    monkeypatch.setattr(tuning, "REPORT_SECONDS", 0.001)
     told = cli("solve", LARGE, "--work-limit", 0.3).stderr
     assert told.count("Press Ctrl-C") == 1
     assert " units, gap " in told

@@ -117,7 +117,7 @@ class _Search:
         for thread in threads:
             thread.start()
         try:
-            while not self._over.wait(0.25):
+            while not self._over.wait(tuning.REPORT_SECONDS):
                 self._report()
         finally:
             self._over.set()

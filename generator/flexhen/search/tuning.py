@@ -85,6 +85,8 @@ ADVICE_GAIN = 0.005
 ADVICE_MOVES = 60_000
 # For the network of utilities alone, when the search has found nothing: seconds, or work.
 LAST_RESORT = (2.0, 30.0)
+# Searches that run side by side have their best network reported this often.
+REPORT_SECONDS = 0.25
 # The best network is saved this often, unless that would take over this share of the time.
 CHECKPOINT_SECONDS = 2.0
 CHECKPOINT_SHARE = 0.1
