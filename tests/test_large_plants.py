@@ -12,7 +12,7 @@ from flexhen.problem.file import parse_problem
 from flexhen.problem.selection import select
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.encoding import Encoding
-from flexhen.search.heuristic.annealing.metropolis import anneal
+from flexhen.search.heuristic.annealing.metropolis import starting_energy
 from flexhen.search.heuristic.annealing.population import Population
 from flexhen.search.heuristic.annealing.regrouping import Regrouping
 from flexhen.search.heuristic.annealing.stream_values import stream_values
@@ -46,7 +46,7 @@ def test_a_grafted_network_runs_and_keeps_every_heat_balance(seed):
         streams = frozenset(chance.sample(range(8), 5))
         grafted = encoding.grafted(chance.choice(encoding.parts(network)), streams)
         chain = encoding.chain(grafted, None, encoding.most_stages, 0)
-        assert anneal(chain, 1, 1.0, 1.0, 0.0) < np.inf
+        assert starting_energy(chain) < np.inf
         for stream in streams:
             own = grafted.duty[(grafted.units["node"] == stream).any(axis=1)].sum(axis=0)
             assert own == pytest.approx(encoding.first_network.duty[stream], abs=1e-6)

@@ -10,7 +10,7 @@ from flexhen.problem.case import Case
 from flexhen.search.clock import Clock, OutOfTime
 from flexhen.search.heuristic.annealing.compiler import cache_folder
 from flexhen.search.heuristic.annealing.encoding import Encoding
-from flexhen.search.heuristic.annealing.metropolis import anneal
+from flexhen.search.heuristic.annealing.metropolis import anneal, starting_energy
 from flexhen.search.heuristic.prices import Prices
 
 log = logging.getLogger("flexhen")
@@ -32,10 +32,10 @@ def load_annealer(clock: Clock, encoding: Encoding) -> None:
         try:
             # A cache that turns out to be full or damaged must not stop the run.
             with contextlib.suppress(OSError, EOFError, pickle.PickleError):
-                anneal(chain, 0, 1.0, 1.0, 0.0)
+                starting_energy(chain)
             if not anneal.signatures:
                 anneal.recompile()  # which empties the cache
-                anneal(chain, 0, 1.0, 1.0, 0.0)
+                starting_energy(chain)
         except Exception as error:
             errors.append(error)
 

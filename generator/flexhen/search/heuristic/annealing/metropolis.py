@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from flexhen.search.heuristic.annealing.compiler import compiled, entry_point
 from flexhen.search.heuristic.annealing.equipment import branches_wide_enough, price_in_detail
 from flexhen.search.heuristic.annealing.loops import grow_tree
@@ -18,10 +20,12 @@ from flexhen.search.heuristic.annealing.pricing import (
 from flexhen.search.heuristic.annealing.state import (
     EDITED,
     FREE,
+    LEG,
     MIDDLE,
     NOMINAL,
     REPRICED,
     TOUCHED,
+    Array,
     Chain,
     copy_rows,
     edit,
@@ -125,27 +129,48 @@ def _load_network(chain: Chain) -> bool:
     return True
 
 
-@entry_point
-def anneal(chain: Chain, steps: int, first: float, last: float, structural: float) -> Any:
-    """Cool from the `first` temperature to the `last`, and return the energy reached.
+@compiled
+def _charge(chain: Chain, leg: Array) -> None:
+    """Go on at the leg's prices."""
+    run = chain.run[0]
+    over = max(0.0, run.count - run.most_units)
+    run.energy += (leg.unit_price - run.unit_price) * run.count
+    run.energy += (leg.excess_unit_price - run.excess_unit_price) * over
+    run.energy += (leg.excess_change_price - run.excess_change_price) * run.too_many
+    run.unit_price, run.excess_unit_price = leg.unit_price, leg.excess_unit_price
+    run.excess_change_price = leg.excess_change_price
 
-    It is infinite if the network that the chain starts from does not run.
+
+@entry_point
+def anneal(chain: Chain, legs: Array) -> Any:
+    """Run each leg in turn, and return the energy reached.
+
+    It is infinite if the network that the chain starts from does not run. One call runs them all,
+    since each return to Python waits for its lock, often for longer than a short chain takes.
     """
     run = chain.run[0]
-    temperature, cooling = first, (last / first) ** (1 / max(steps, 1))
-    for _ in range(steps):
-        loaded = run.count > 0
-        if loaded and run.tree_age >= _TREE_LIFE:
-            grow_tree(chain)
-        run.tree_age += 1
-        temperature *= cooling
-        accepted = False
-        if propose(chain, structural) if loaded else _load_network(chain):
-            _flip_banks(chain)
-            accepted = _passes(chain, run.energy - temperature * math.log(1 - uniform(chain)))
-            if not accepted:
+    for leg in legs:
+        _charge(chain, leg)
+        temperature, cooling = leg.first, (leg.last / leg.first) ** (1 / max(leg.steps, 1))
+        for _ in range(leg.steps):
+            loaded = run.count > 0
+            if loaded and run.tree_age >= _TREE_LIFE:
+                grow_tree(chain)
+            run.tree_age += 1
+            temperature *= cooling
+            accepted = False
+            if propose(chain, leg.structural) if loaded else _load_network(chain):
                 _flip_banks(chain)
-        _settle(chain, accepted)
-        if run.stop or not run.count:
-            break
+                accepted = _passes(chain, run.energy - temperature * math.log(1 - uniform(chain)))
+                if not accepted:
+                    _flip_banks(chain)
+            _settle(chain, accepted)
+            if run.stop or not run.count:
+                return run.energy
     return run.energy
+
+
+def starting_energy(chain: Chain) -> float:
+    """Load the chain's network, and make no move."""
+    prices = (chain.run[0][f"{x}_price"] for x in ("unit", "excess_unit", "excess_change"))
+    return float(anneal(chain, np.array([(1, 1.0, 1.0, 0.0, *prices)], LEG)))

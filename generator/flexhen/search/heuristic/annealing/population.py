@@ -15,7 +15,7 @@ from flexhen.problem.case import Case
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
-from flexhen.search.heuristic.annealing.metropolis import anneal
+from flexhen.search.heuristic.annealing.metropolis import starting_energy
 from flexhen.search.heuristic.annealing.recombination import PartPool
 from flexhen.search.heuristic.annealing.regrouping import Regrouping
 from flexhen.search.heuristic.annealing.state import Chain
@@ -198,7 +198,7 @@ class Population:
 
     def _loaded(self, network: Candidate) -> tuple[Chain, float]:
         chain = self.encoding.chain(network, None, self.encoding.most_stages, 0)
-        return chain, anneal(chain, 1, 1.0, 1.0, 0.0)
+        return chain, starting_energy(chain)
 
     def retarget(self, encoding: Encoding) -> None:
         """Go on with other limits or another flexibility above 0, keeping all that still runs.

@@ -74,6 +74,12 @@ HARDWARE = _record(
     home=_PAIR, stage="i8", owned="f8", most="f8", resistance="f8", shells="i8", frozen="?",
     approach="f8", vertex_approach="f8",
 )  # fmt: skip
+# A stretch of a chain, in which it cools from the `first` temperature to the `last`. The prices are
+# of each unit, of one above the limit, and of a change above its limit.
+LEG = _record(
+    steps="i8", first="f8", last="f8", structural="f8",
+    unit_price="f8", excess_unit_price="f8", excess_change_price="f8",
+)  # fmt: skip
 # Rows of `Chain.lists`
 HOT_CHOICES, COLD_CHOICES, FREE, LIVE, CHORDS, EDITED, TOUCHED, REPRICED, LOOP, SIGNS = range(10)
 FRONTIER, REQUIRED_HOT, REQUIRED_COLD, LISTS = range(10, 14)

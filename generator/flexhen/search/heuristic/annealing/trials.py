@@ -4,11 +4,13 @@ import math
 import random
 from dataclasses import dataclass
 
+import numpy as np
+
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.metropolis import anneal
-from flexhen.search.heuristic.annealing.state import Chain
+from flexhen.search.heuristic.annealing.state import LEG, Array
 
 
 @dataclass(frozen=True)
@@ -30,38 +32,36 @@ class Trial:
         """The `toll` is added to the price of each unit, in this chain only."""
         self.encoding, self.streams = encoding, start.network.streams
         self.moves = len(self.streams) * start.moves
-        self._first = start.temperature
-        self._last = start.temperature / between(chance, *tuning.COOLING)
-        self._rebate = (encoding.fixed_cost + min(0.0, toll)) * (
-            chance.random() < tuning.REBATE_SHARE
-        )
-        self._toll = toll
+        last = start.temperature / between(chance, *tuning.COOLING)
+        rebate = (encoding.fixed_cost + min(0.0, toll)) * (chance.random() < tuning.REBATE_SHARE)
         network, stages = _spread(encoding, start.network, chance)
         self._chain = encoding.chain(network, start.rest, stages, chance.getrandbits(63))
         if encoding.case.most_moves and chance.random() < tuning.MOVE_TOLL_SHARE:
             # Moves that cost little would use up the limit by chance, and leave none for a gain.
             for kind in ("move", "repipe", "split"):
                 self._chain.run[kind] += tuning.MOVE_TOLL * start.temperature
+        self._legs = self._schedule(start.temperature, last, toll, rebate)
 
-    def run(self) -> None:
+    def _schedule(self, first: float, last: float, toll: float, rebate: float) -> Array:
         """Anneal between two temperatures, and then quench.
 
         A new unit must pay its fixed cost before its duties have settled, so few would last. Each
         therefore gets a rebate, which is withdrawn as the chain cools. So is leave to pass a limit
         on units or on changes, without which two changes that only gain together are seldom found.
         """
-        chain, rebate = self._chain, self._rebate
-        run, legs, quench = chain.run, tuning.REBATE_STEPS, self.moves // 7
-        annealing, quenching = tuning.STRUCTURAL_SHARES[run["sized"][0].item()]
-        price, excess = run["unit_price"][0] + self._toll, run["excess_unit_price"][0]
-        cooling = (self._last / self._first) ** (1 / legs)
-        for leg in range(legs):
-            charged = leg / (legs - 1) if rebate else 1.0
-            each = price - rebate * (1 - charged)
-            _charge(chain, each, excess * charged**2, run["penalty"][0] * charged**3)
-            start = self._first * cooling**leg
-            anneal(chain, (self.moves - quench) // legs, start, start * cooling, annealing)
-        anneal(chain, quench, self._last, self._last * tuning.QUENCH_COOLING, quenching)
+        run, count, quench = self._chain.run[0], tuning.REBATE_STEPS, self.moves // 7
+        annealing, quenching = tuning.STRUCTURAL_SHARES[run["sized"].item()]
+        unit, excess, change = run["unit_price"] + toll, run["excess_unit_price"], run["penalty"]
+        steps, cooling, legs = (self.moves - quench) // count, (last / first) ** (1 / count), []
+        for leg in range(count):
+            charged, start = leg / (count - 1) if rebate else 1.0, first * cooling**leg
+            prices = unit - rebate * (1 - charged), excess * charged**2, change * charged**3
+            legs.append((steps, start, start * cooling, annealing, *prices))
+        legs.append((quench, last, last * tuning.QUENCH_COOLING, quenching, unit, excess, change))
+        return np.array(legs, LEG)
+
+    def run(self) -> None:
+        anneal(self._chain, self._legs)
 
     def price_utility(self, price: float) -> None:
         """Charge this much more for each unit of the utility goal, in place of a limit on it."""
@@ -101,13 +101,3 @@ def _spread(encoding: Encoding, start: Candidate, chance: random.Random) -> tupl
     units = start.units.copy()
     units["stage"] = [places[stage] for stage in packed]
     return Candidate(start.streams, units, start.duty, start.bias), stages
-
-
-def _charge(chain: Chain, each: float, excess: float, change: float) -> None:
-    """Change the price of each unit, of one above the limit, and of a change above its limit."""
-    run = chain.run
-    over = max(0.0, run["count"][0] - run["most_units"][0])
-    run["energy"] += (each - run["unit_price"]) * run["count"]
-    run["energy"] += (excess - run["excess_unit_price"]) * over
-    run["energy"] += (change - run["excess_change_price"]) * run["too_many"]
-    run["unit_price"], run["excess_unit_price"], run["excess_change_price"] = each, excess, change
