@@ -1,6 +1,7 @@
 """Least cost on plants that are too large for one annealing chain."""
 
 import contextlib
+import itertools
 import random
 
 import numpy as np
@@ -50,6 +51,26 @@ def test_a_grafted_network_runs_and_keeps_every_heat_balance(seed):
         for stream in streams:
             own = grafted.duty[(grafted.units["node"] == stream).any(axis=1)].sum(axis=0)
             assert own == pytest.approx(encoding.first_network.duty[stream], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_stream_in_the_units_of_another_keeps_every_heat_balance_and_ban(seed):
+    problem = seasonal_problem(seed, 4, 4, 4)
+    problem["design"]["forbidden"] = [{"hot": "H1", "cold": f"C{at}"} for at in (1, 2, 3)]
+    population = annealed(problem, 40_000, 1)
+    encoding, running = population.encoding, 0
+    swaps = (
+        encoding.replaced(part, old, new, 0.6)
+        for part in population._pool.parts
+        for old, new in itertools.product(part.streams, encoding.streams - part.streams)
+    )
+    for found in filter(None, swaps):
+        running += starting_energy(encoding.chain(found, None, encoding.most_stages, 0)) < np.inf
+        assert {(0, 4), (0, 5), (0, 6)}.isdisjoint(map(tuple, found.units["node"].tolist()))
+        for stream in found.streams:
+            own = found.duty[(found.units["node"] == stream).any(axis=1)].sum(axis=0)
+            assert own == pytest.approx(encoding.first_network.duty[stream], abs=1e-6)
+    assert running
 
 
 @pytest.mark.exhaustive

@@ -199,7 +199,9 @@ RETRY_FALL = 2.0
 MERGE_SHARE = 0.2
 EXCHANGES = (*[(1, 1)] * 3, (0, 0), (0, 1), (1, 0), (2, 1), (1, 2), (2, 2), (0, 2), (2, 0))
 # A neighbour is taken to miss its estimate by this share of what its parents miss theirs by.
-INHERITED_ERROR = 0.3
+INHERITED_ERROR = 0.7
+# A stream that takes another's units tries these shares of their duties, until the network runs.
+SWAP_SHARES = (1.0, 0.6)
 # Estimates are fitted to this many of the latest sets, and are usually within this share.
 ESTIMATE_SAMPLES = 2000
 ESTIMATE_ERROR = 0.1

@@ -206,12 +206,43 @@ class Encoding(PlantArrays):
         stay = [at for at, ends in enumerate(nodes) if lost.isdisjoint(ends)]
         kept = candidate.taken(stay, candidate.streams - lost)
         kept.duty[:, :, self._columns_of(lost)] = 0
-        left = sorted({x for ends in nodes if not lost.isdisjoint(ends) for x in ends} & streams)
-        rest = self.first_network.taken(left, frozenset())
-        for row, stream in enumerate(left):
-            rest.duty[row] -= kept.duty[(kept.units["node"] == stream).any(axis=1)].sum(axis=0)
-        rest.duty[abs(rest.duty) < self._noise] = 0
+        left = {x for ends in nodes if not lost.isdisjoint(ends) for x in ends} & streams
+        rest = self._unmet(kept, left)
         return Candidate.joined([kept, rest, self.first_network.rows(streams - kept.streams)])
+
+    def replaced(self, candidate: Candidate, old: int, new: int, share: float) -> Candidate | None:
+        """This real network with a new stream in the units of an old one. It may not run.
+
+        Those units do this share of what both streams have heat for, and artificial utilities do
+        the rest. None if the new stream is of another kind, or may not have those units.
+        """
+        units, duty = candidate.units.copy(), candidate.duty.copy()
+        rows = (units["node"] == old).any(axis=1)
+        units["node"][units["node"] == old] = new
+        nodes = units["node"][rows]
+        if (
+            any(self._nodes[old][x] != self._nodes[new][x] for x in ("side", "level", "bent"))
+            or units["kept"][rows].any()
+            or len(self.first_network.rows(frozenset([new])).units) > 1
+            or not self._pairs["allowed"][tuple(nodes.T)].all()
+        ):
+            return None
+        heat, most = self._heat[:, new], self._heat[:, old, :FIRST_INLET].max(axis=1)
+        least = heat[:, :FIRST_INLET].min(axis=1) - abs(heat[:, FIRST_INLET:]).sum(axis=1)
+        if (fit := (least[most > 0] / most[most > 0]).min(initial=1)) <= 0:
+            return None
+        duty[:, :, self._columns_of(frozenset([old]))] = 0
+        duty[rows] *= share * fit
+        kept = Candidate(candidate.streams - {old} | {new}, units, duty, candidate.bias)
+        return Candidate.joined([kept, self._unmet(kept, {*nodes.ravel().tolist()} & kept.streams)])
+
+    def _unmet(self, candidate: Candidate, streams: set[int]) -> Candidate:
+        """Artificial utilities for the heat that the network leaves in these of its streams."""
+        rest = self.first_network.taken(sorted(streams), frozenset())
+        for duty, stream in zip(rest.duty, sorted(streams)):
+            duty -= candidate.duty[(candidate.units["node"] == stream).any(axis=1)].sum(axis=0)
+        rest.duty[abs(rest.duty) < self._noise] = 0
+        return rest.taken(np.flatnonzero(rest.duty.any(axis=(1, 2))).tolist(), frozenset())
 
     def cost(self, candidate: Candidate) -> float:
         """Its energy, but for limits and rules."""

@@ -5,6 +5,8 @@ one. A chain on several parts seldom finds a better grouping, since all must gai
 part is judged alone, by its reduced cost: its cost less the values of its streams.
 """
 
+import itertools
+import math
 import random
 from collections import Counter
 from collections.abc import Iterable
@@ -15,6 +17,7 @@ from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.estimates import Estimates
+from flexhen.search.heuristic.annealing.metropolis import starting_energy
 from flexhen.search.heuristic.annealing.recombination import PartPool
 from flexhen.search.heuristic.annealing.state import Array
 from flexhen.search.heuristic.annealing.stream_values import stream_values, times
@@ -102,11 +105,25 @@ class Regrouping:
                 self._tries[streams] = 1
                 whole = Candidate.joined(parents[x] for x in sorted({*pairs[at]}))
                 heat = capital * between(self._chance, *tuning.GRAFT_TEMPERATURES)
-                network = self._encoding.grafted(whole, streams)
+                network = self._encoding.grafted(self._swapped(whole, streams), streams)
                 starts.append(Start(network, None, tuning.PART_MOVES[0], heat))
             if len(starts) == tuning.NEW_SETS:
                 break
         return starts
+
+    def _swapped(self, parent: Candidate, streams: Streams) -> Candidate:
+        """If it loses one stream, and a new one can run in those units, the parent with that one.
+
+        A short chain seldom builds a good large part again, and like streams are common in a plant.
+        """
+        encoding, stages = self._encoding, self._encoding.most_stages
+        lost = parent.streams - streams
+        gained = sorted(streams - parent.streams) if len(lost) == 1 else []
+        for new, share in itertools.product(gained, tuning.SWAP_SHARES):
+            found = encoding.replaced(parent, min(lost), new, share)
+            if found and starting_energy(encoding.chain(found, None, stages, 0)) < math.inf:
+                return found
+        return parent
 
     def _neighbours(self, parents: Array) -> tuple[Array, Array]:
         """Rows like those of the parents, and for each its two parents, which are mostly one."""
