@@ -17,7 +17,7 @@ from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.grouping import Streams, first_grouping
 from flexhen.search.heuristic.annealing.population import POLL, Member, Population, is_a_site
-from flexhen.search.heuristic.annealing.trials import Start, Trial, between
+from flexhen.search.heuristic.annealing.trials import Start, Trial, between, loaded
 from flexhen.targeting.composite_order import composite_order
 
 
@@ -54,7 +54,7 @@ class Patchwork(Population):
     def _start_from(self, network: Candidate) -> None:
         """Loading it prices its units."""
         self._parts = {}
-        self._put(self.encoding.read(self._loaded(network)[0], network.streams))
+        self._put(self.encoding.read(loaded(self.encoding, network)[0], network.streams))
 
     def evolve(self, threads: int, cancelled: Callable[[], bool]) -> Generator[int, None, None]:
         if self._unseen is None:
@@ -185,7 +185,7 @@ class Patchwork(Population):
         """Whether it lacks a required match or its duty, which its cost does not show."""
         if not self.encoding.case.required:
             return False
-        chain, _ = self._loaded(part)
+        chain, _ = loaded(self.encoding, part)
         return bool(chain.run["shortfall"][0])
 
     def _publish(self) -> None:

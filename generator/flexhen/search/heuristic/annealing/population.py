@@ -15,11 +15,9 @@ from flexhen.problem.case import Case
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
-from flexhen.search.heuristic.annealing.metropolis import starting_energy
 from flexhen.search.heuristic.annealing.recombination import PartPool
 from flexhen.search.heuristic.annealing.regrouping import Regrouping
-from flexhen.search.heuristic.annealing.state import Chain
-from flexhen.search.heuristic.annealing.trials import Start, Trial, between
+from flexhen.search.heuristic.annealing.trials import Start, Trial, between, loaded
 
 _AHEAD = 8  # chains waiting for each thread, so that none idles while a result is looked at
 POLL = 0.05
@@ -196,10 +194,6 @@ class Population:
             if found_best:
                 self.admit(found_best, None)
 
-    def _loaded(self, network: Candidate) -> tuple[Chain, float]:
-        chain = self.encoding.chain(network, None, self.encoding.most_stages, 0)
-        return chain, starting_energy(chain)
-
     def retarget(self, encoding: Encoding) -> None:
         """Go on with other limits or another flexibility above 0, keeping all that still runs.
 
@@ -216,7 +210,7 @@ class Population:
             self._enter(self._adopted(member.network, old), None)
 
     def _runs(self, network: Candidate) -> bool:
-        return self._loaded(network)[1] < math.inf
+        return loaded(self.encoding, network)[1] < math.inf
 
     def _adopted(self, network: Candidate, old: Encoding) -> Candidate:
         """At the present flexibility. A part that does not run there starts again from nothing."""
@@ -236,7 +230,7 @@ class Population:
     def _enter(self, network: Candidate, parent: Member | None) -> None:
         """A network takes its parent's place if it is better, or else that of the poorest."""
         encoding = self.encoding
-        chain, energy = self._loaded(network)
+        chain, energy = loaded(encoding, network)
         if energy == math.inf:
             return
         network = encoding.read(chain, network.streams)
@@ -263,10 +257,8 @@ def _alike(one: Member, other: Member, encoding: Encoding) -> bool:
     apart = abs(one.energy - other.energy)
     if encoding.gives_the_cost and apart < tuning.MIRROR_ENERGY * one.energy:
         return True
-    if (
-        apart
-        > tuning.TWIN_ENERGY[bool(encoding.prices.cost and encoding.case.flowing)] * one.energy
-    ):
+    rough = bool(encoding.prices.cost and encoding.case.flowing)
+    if apart > tuning.TWIN_ENERGY[rough] * one.energy:
         return False
     first, second = (sorted(member.network.units["node"].tolist()) for member in (one, other))
     return bool(first == second)

@@ -17,11 +17,10 @@ from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.estimates import Estimates
-from flexhen.search.heuristic.annealing.metropolis import starting_energy
 from flexhen.search.heuristic.annealing.recombination import PartPool
 from flexhen.search.heuristic.annealing.state import Array
 from flexhen.search.heuristic.annealing.stream_values import stream_values, times
-from flexhen.search.heuristic.annealing.trials import Start, Trial, between
+from flexhen.search.heuristic.annealing.trials import Start, Trial, between, loaded
 
 Streams = frozenset[int]
 
@@ -116,12 +115,11 @@ class Regrouping:
 
         A short chain seldom builds a good large part again, and like streams are common in a plant.
         """
-        encoding, stages = self._encoding, self._encoding.most_stages
-        lost = parent.streams - streams
+        encoding, lost = self._encoding, parent.streams - streams
         gained = sorted(streams - parent.streams) if len(lost) == 1 else []
         for new, share in itertools.product(gained, tuning.SWAP_SHARES):
             found = encoding.replaced(parent, min(lost), new, share)
-            if found and starting_energy(encoding.chain(found, None, stages, 0)) < math.inf:
+            if found and loaded(encoding, found)[1] < math.inf:
                 return found
         return parent
 

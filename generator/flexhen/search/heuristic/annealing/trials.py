@@ -9,8 +9,8 @@ import numpy as np
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
-from flexhen.search.heuristic.annealing.metropolis import anneal
-from flexhen.search.heuristic.annealing.state import LEG, Array
+from flexhen.search.heuristic.annealing.metropolis import anneal, starting_energy
+from flexhen.search.heuristic.annealing.state import LEG, Array, Chain
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,12 @@ class Trial:
         return (
             self.encoding.read(self._chain, self.streams) if self._chain.run["count"][0] else None
         )
+
+
+def loaded(encoding: Encoding, network: Candidate) -> tuple[Chain, float]:
+    """A chain that holds the network unchanged, and its energy: infinite if it does not run."""
+    chain = encoding.chain(network, None, encoding.most_stages, 0)
+    return chain, starting_energy(chain)
 
 
 def between(chance: random.Random, low: float, high: float) -> float:
