@@ -1,11 +1,13 @@
 """Least annual cost, against published networks."""
 
+import collections
 import functools
 import tempfile
+import tomllib
 from pathlib import Path
 
 from flexhen.api.networks import to_report
-from measure import FLEXHEN, PROBLEMS, heading, measure, median_run, row
+from measure import FLEXHEN, PROBLEMS, Measured, heading, measure, median_run, row
 
 # Published: Roetzel, Luo and Chen, Design and Operation of Heat Exchangers and their Networks,
 # ch. 6, and for synheat-4 MINLPLib's best, all costed with the exact LMTD.
@@ -54,7 +56,12 @@ def cheapest(name: str, flexibility: float, seconds: float, *more: str) -> tuple
         for other in runs
     ):
         raise SystemExit(f"{name}: not proven for {flexibility}")
-    return total(result), [
+    return total(result), cells_of(run, runs)
+
+
+def cells_of(run: Measured, runs: list[Measured]) -> list[str]:
+    result = run.result
+    return [
         f"{total(result):,.0f}",
         f"{total(runs[2].result) / total(runs[0].result) - 1:.2%}",
         f"{result['gap']:.1%}",
@@ -69,6 +76,30 @@ COLUMNS = ("Cost a year", "Spread", "Gap", "Units", "s", "MB")
 
 def versus(ours: float, theirs: float | None) -> str:
     return f"{round(ours) / theirs - 1:+.3%}" if theirs else ""
+
+
+def rules() -> None:
+    heading(
+        "aromatics-9 with rules, in 60 s", "Rules", *COLUMNS, "Splits", "Most units on a stream"
+    )
+    compile_once()
+    source = (PROBLEMS / "cost" / "aromatics-9.toml").read_text()
+    streams = [stream["name"] for stream in tomllib.loads(source)["streams"]]
+    few = "".join(f'"few on {name}" = "units(\'{name}\') <= 3"\n' for name in streams)
+    for title, text in (("None", ""), ("No splits, 3 units", f'plain = "splits() == 0"\n{few}')):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "ruled.toml")).write_text(f"{source}\n[rules]\n{text}")
+            flags = ["--minimize", "cost", "--time-limit", 60]
+            run, runs = median_run(total, *FLEXHEN, "solve", path, *flags)
+        places = [
+            (unit[side], unit["stage"])
+            for unit in run.result["exchangers"]
+            for side in ("hot", "cold")
+            if unit[side] in streams
+        ]
+        staged = [place for place in places if place[1]]
+        most = max(collections.Counter(name for name, _ in places).values())
+        row(title, *cells_of(run, runs), len(staged) - len(set(staged)), most)
 
 
 def cost() -> None:

@@ -34,7 +34,8 @@ def yardstick(strategy: str, path: str, case: str | None = None) -> list[float]:
         clock, vertices = Clock(), list(chosen.vertices()) if strategy == "all" else None
         solver = SearchSolver(unwatched, clock)
         context = SearchContext.start(chosen, SearchOptions(strategy), clock, solver, vertices)
-        return [outcome.score for outcome in two_phases(context, FuzzyObjective("least", goals))]
+        phases = two_phases(context, FuzzyObjective("least", goals))
+        return [phase.outcome.score for phase in phases]
 
 
 def render(path: str, stages: str) -> list[float]:

@@ -1,5 +1,7 @@
 """Run a command, measure it, and print tables in Markdown."""
 
+import compileall
+import functools
 import json
 import os
 import subprocess
@@ -14,6 +16,25 @@ PROBLEMS = HERE.parent / "problems"
 PLANT_DATA = HERE.parents[1] / "shared" / "plant-data"
 FLEXHEN = [str(Path(sys.executable).with_name("flexhen"))]
 JOBS = [sys.executable, str(HERE / "jobs.py")]
+
+
+RELEASE = "f1c8ee2"  # the commit that speed is set against
+
+
+@functools.cache
+def _release() -> tempfile.TemporaryDirectory:
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        raise SystemExit(f"this section needs the commit {RELEASE}; run it in a full clone")
+    subprocess.run(["tar", "x", "-C", folder.name], input=archive.stdout, check=True)
+    compileall.compile_dir(Path(folder.name, "generator"), quiet=1)
+    return folder
+
+
+def released(*command: object) -> list[object]:
+    """The same command, on the code of the last release."""
+    return ["env", f"PYTHONPATH={Path(_release().name, 'generator')}", *command]
 
 
 class Measured(NamedTuple):

@@ -8,8 +8,8 @@ from cost import compile_once, total, versus
 from measure import FLEXHEN, PLANT_DATA, PROBLEMS, Measured, heading, measure, row
 
 RATING = PROBLEMS.parent / "tests" / "fixtures" / "rating"
-# Of preheat-6 with one move: the published hot utility, and the costs to reach.
-RETROFITS = (("utility", 1, 10_960), ("cost", 0, 5_144_019), ("cost", 1, 5_017_023))
+# Of preheat-6 with one move: the goal, the new units, and the published hot utility.
+RETROFITS = (("utility", 1, 10_960), ("cost", 0, None), ("cost", 1, None))
 
 
 def plants() -> None:
@@ -90,3 +90,24 @@ def retrofit() -> None:
         flags = ["--from", crude.with_name("crude.network.toml"), "--flexibility", 3, "--json"]
         last = (run := measure(*FLEXHEN, "pareto", crude, *flags)).result[-1]
         report("crude unit, ladder of 3 at 3 K", run, last, total(last), None)
+
+
+def piped() -> None:
+    """The crude preheat train: its rating against that of six units, and its ladder."""
+    heading(
+        "A plant as it is piped", "`flex`, s", "`init retrofit`, s", "Ratio",
+        "Ladder of 3: cost a year", "s", "MB",
+    )  # fmt: skip
+    train, examples = RATING.with_name("piped") / "train.toml", PROBLEMS / "examples"
+    plants = (
+        (train, train.with_name("train.network.toml")),
+        (examples / "retrofit.toml", examples / "retrofit.network"),
+    )
+    runs = [[measure(*FLEXHEN, "flex", *files).seconds for files in plants] for _ in range(7)]
+    large, small = map(statistics.median, zip(*runs))
+    run = measure(*FLEXHEN, "pareto", train, "--from", plants[0][1], "--changes", 3, "--json")
+    row(
+        f"{large:.2f}", f"{small:.2f}", f"{large / small:.2f}",
+        f"{run.result[-1]['annual_cost']['total']:,.0f}", f"{run.seconds:.0f}",
+        f"{run.megabytes:.0f}",
+    )  # fmt: skip

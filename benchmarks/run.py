@@ -9,10 +9,12 @@ import statistics
 import sys
 from pathlib import Path
 
-from cost import compile_once, cost, drift, flows, periods, real
+from cost import compile_once, cost, drift, flows, periods, real, rules
+from logs import logs
 from measure import FLEXHEN, JOBS, PROBLEMS, heading, measure, median_run, row
-from plants import plants, rating, retrofit
-from sites import sites
+from plants import piped, plants, rating, retrofit
+from reviewing import alternatives
+from sites import sites, zones
 from tables import limits
 
 
@@ -135,6 +137,7 @@ if __name__ == "__main__":
             drift,
             flows,
             real,
+            rules,
             retrofit,
             periods,
             paper,
@@ -142,8 +145,12 @@ if __name__ == "__main__":
             large,
             plants,
             sites,
+            zones,
             limits,
             rating,
+            piped,
+            logs,
+            alternatives,
             scaling,
         )
     }

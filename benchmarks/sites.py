@@ -1,5 +1,6 @@
 """Whole sites and other runs that must end on time."""
 
+import json
 import signal
 import subprocess
 import tempfile
@@ -8,9 +9,12 @@ from pathlib import Path
 
 import flexhen
 from cost import compile_once
+from flexhen.problem.selection import select
+from flexhen.problem.tariffs import in_heating
 from flexhen.result.record import Record, case_of
 from flexhen.search.outcome import Progress
-from measure import FLEXHEN, PROBLEMS, heading, measure, row
+from flexhen.targeting.levels import least_bill
+from measure import FLEXHEN, PLANT_DATA, PROBLEMS, heading, measure, median_run, row
 
 RUNS = PROBLEMS.parent / "tests" / "fixtures" / "runs"
 
@@ -52,6 +56,38 @@ def to_stop(problem: Path, after: float) -> tuple[float, bool]:
         start = time.perf_counter()
         process.wait()
         return time.perf_counter() - start, Path(folder, "result.json").exists()
+
+
+def zones() -> None:
+    """The pulp mill, with its zones joined only by its mains."""
+    heading(
+        "A site in zones", "Hot water", "Heating, kW", "Target", "To it", "Least of any network",
+        "Status", "Units", "Proof", "s", "MB",
+    )  # fmt: skip
+    compile_once()
+    with tempfile.TemporaryDirectory() as folder:
+        path, tables = Path(folder, "mill.toml"), PLANT_DATA / "pulp-mill"
+        streams, utilities = f"{tables}.streams.csv", f"{tables}.utilities.csv"
+        measure(*FLEXHEN, "import", streams, "--utilities", utilities, "-o", path)
+        mill = flexhen.changed(path, design={"between_zones": "utilities"})
+        target = flexhen.targets(mill).hot
+        water = next(x for x in mill.as_document()["utilities"] if x["name"] == "HTHW")
+        middle = (water["supply"] + water["target"]) / 2
+        halves = {
+            "HTHW": {"target": middle},
+            "Return": water | {"name": "Return", "supply": middle},
+        }
+        forms = {"One main": mill, "Two, in halves": flexhen.changed(mill, utilities=halves)}
+        for name, problem in forms.items():
+            (path := Path(folder, "mill.json")).write_text(json.dumps(problem.as_document()))
+            flags = ["--minimize", "utility", "--flexibility", 1.9, "--time-limit", 60]
+            run, _ = median_run(lambda x: x["utility"]["hot"], *FLEXHEN, "solve", path, *flags)
+            least, heating = least_bill(select(problem), in_heating), run.result["utility"]["hot"]
+            row(
+                name, f"{heating:,.0f}", f"{target:,.0f}", f"{heating / target - 1:+.1%}",
+                f"{least:,.0f}", run.result["status"], run.result["units"], run.result["proof"],
+                f"{run.seconds:.1f}", f"{run.megabytes:.0f}",
+            )  # fmt: skip
 
 
 def sites() -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import flexhen
 from flexhen.files import write_atomically
-from flexhen.problem.table.options import TableOptions
+from flexhen.tables.options import TableOptions
 
 DOCS = Path(__file__).resolve().parent
 EVERY_KEY = DOCS.parent / "tests" / "fixtures" / "format1" / "problem.toml"

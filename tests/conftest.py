@@ -13,8 +13,8 @@ from flexhen.search import tuning
 from flexhen.solvers.execution.runner import FileRunner
 from support.problems import ROOT, example
 
-ABOUT_PROCESSES = ("test_faults", "test_portability", "test_gams")
-WITHOUT_ANNEALING = ("test_generate", "test_import", "test_modelling", "test_problem_file")
+ABOUT_PROCESSES = ("test_failures", "test_portability", "test_gams")
+WITHOUT_ANNEALING = ("test_generate", "test_import", "test_features", "test_problem_file")
 
 gc.set_threshold(100_000)  # as the command does
 
@@ -31,9 +31,9 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """Of two workers, the first compiles the annealer while the second has no need of it."""
-    free = [item for item in items if item.module.__name__ in WITHOUT_ANNEALING]
-    rest = [item for item in items if item.module.__name__ not in WITHOUT_ANNEALING]
-    rest.sort(key=lambda item: item.module.__name__ != "test_cost")
+    free = [item for item in items if item.path.stem in WITHOUT_ANNEALING]
+    rest = [item for item in items if item.path.stem not in WITHOUT_ANNEALING]
+    rest.sort(key=lambda item: item.path.stem != "test_cost")
     middle = len(items) // 2
     items[:] = rest[:middle] + free + rest[middle:]
 
@@ -55,7 +55,7 @@ def spare_workers():
 @pytest.fixture(autouse=True)
 def reused_solver_processes(request, spare_workers, monkeypatch):
     """Starting a solver takes most of a small run, so its process serves the next run too."""
-    if request.module.__name__ in ABOUT_PROCESSES:
+    if request.path.stem in ABOUT_PROCESSES:
         return
     start, end = FileRunner._start, FileRunner.__exit__
 

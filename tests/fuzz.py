@@ -20,16 +20,23 @@ import zipfile
 from pathlib import Path
 
 import flexhen
+from flexhen.problem.selection import select
 from flexhen.solvers import cbc, glpk
 from flexhen.solvers.execution.program import Unreadable
+from flexhen.tables.logs.reader import read_log
 from support.books import DATE, ERROR, FORMATS, book, cells_of, zipped
 from support.problems import EXAMPLE1, FIXTURES, ROOT, SHARED
 
+EXAMPLES = ROOT / "problems" / "examples"
 PIECES = [
     b"\n", b",", b";", b"\t", b'"', b"-", b".", b"1e999", b"nan", b"9" * 400, b"\x00", b"\xff\xfe",
     b"(", b"[", b"{",
     b"=", b"$", b" " * 3000, b"0", b"----", b"****", b"Page 1", b"\xc2\xb2", b"\xd9\xa3", b"1,234",
     b"kW/", b"null", b"[]",
+]  # fmt: skip
+RULES = [
+    b"100 <= duty(H1, 'C1') + 0.5 * duty(HU) <= 500", b"matched(H2, C1) <= matched(H1, C1)",
+    b"-(units() + 2 * splits(C1)) / 3 >= -4", b"area(H1) + investment() / 1e3 + emissions() <= 9e3",
 ]  # fmt: skip
 CBC = b"Optimal - objective value 1\n 0 row 1 0\n 0 x 1 0\n"
 GLPK = b"s mip 1 1 o 1\ni 1 1\nj 1 1\ne o f\n"
@@ -58,6 +65,18 @@ def read_listing(path):
     json.dumps(_plain(flexhen.read_listing(path)), allow_nan=False)
 
 
+def read_rule(path):
+    text = path.read_bytes().decode(errors="replace")
+    problem = flexhen.changed(FIXTURES / "later-keys.toml", rules={"fuzzed": text})
+    flexhen.diff(FIXTURES / "later-keys.toml", problem)
+    flexhen.generate(problem, minimize="utility", format="lp").write(path.parent)
+
+
+def read_a_log(path):
+    problem = flexhen.load(EXAMPLES / "log.toml")
+    assert read_log(path, problem, select(problem), logging.warning).used
+
+
 def targets():
     def samples(*paths):
         return [path.read_bytes()[:12_000] for path in paths]
@@ -71,12 +90,19 @@ def targets():
     return {
         "table.csv": (read_table, samples(*FIXTURES.rglob("*.csv"), *SHARED.glob("plant-data/*"))),
         "units.csv": (read_table, samples(FIXTURES / "rating" / "exchanger-list.csv")),
+        "piped.csv": (read_table, samples(*(FIXTURES / "piped").glob("*.csv"))),
+        "routes.toml": (
+            lambda path: flexhen.generate(FIXTURES / "piped" / "train.toml", network=path),
+            samples(FIXTURES / "piped" / "train.network.toml"),
+        ),
         **{f"table.{x}": (read_table, [book(x, sheets) for sheets in BOOKS]) for x in FORMATS[1:]},
         "run.lst": (
             read_listing,
             samples(*FIXTURES.glob("*.lst"), *SHARED.glob("gams-listings/*")),
         ),
         "problem.toml": (flexhen.targets, samples(EXAMPLE1, FIXTURES / "format1" / "problem.toml")),
+        "log.csv": (read_a_log, samples(EXAMPLES / "log.csv")),
+        "rule.txt": (read_rule, RULES),
         "result.json": (lambda path: flexhen.load_results(path)[0].to_html(), [result]),
         "model.lp": (
             lambda path: flexhen.diff(path, path),

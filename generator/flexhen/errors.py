@@ -1,7 +1,7 @@
 """The failures a user can meet, each with its exit code."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class FlexhenError(Exception):
@@ -25,9 +25,10 @@ class InputError(FlexhenError):
 
 
 class InfeasibleError(FlexhenError):
-    """No network meets the problem."""
+    """No network meets the problem. `conflict` has the places of any rules that cause that."""
 
     exit_code = 3
+    conflict: Sequence[str] = ()
 
 
 class Interrupted(FlexhenError):
@@ -36,13 +37,17 @@ class Interrupted(FlexhenError):
     exit_code = 130
 
 
+_LISTED = 24
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest choice, or all of them."""
     known = list(choices)
     folded = {choice.casefold(): choice for choice in known}
     near = difflib.get_close_matches(word.strip().casefold(), folded, n=1)
-    if word.strip().casefold() in folded or (near and len(word) > 3):
+    if word.strip().casefold() in folded or (near and (len(word) > 3 or len(known) > _LISTED)):
         return f"did you mean {folded[near[0]]!r}?"
     if not known:
         return "there are none"
-    return "choose from " + ", ".join(map(repr, known[:24])) + (", ..." if len(known) > 24 else "")
+    listed = ", ".join(map(repr, known[:_LISTED]))
+    return f"choose from {listed}{', ...' if len(known) > _LISTED else ''}"

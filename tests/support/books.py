@@ -20,6 +20,26 @@ class Special(NamedTuple):
 ERROR, UNSAVED, DATE, BLANK = map(Special, ("error", "unsaved", "date", "blank"))
 
 
+class Shown(NamedTuple):
+    """A number with one of `CODES` for its format, and the text that a spreadsheet shows for it."""
+
+    number: float
+    code: str
+    text: str
+
+
+CODES = ["0%", '0" °F"', "0.0\\ \\M\\W", '0.0," MW"', "[h]:mm", '#,##0 "€"']
+_FIRST_CODE, _FIRST_STYLE = 164, 2
+
+
+class Cells(dict):
+    """A sheet with hidden rows, and with merged cells as (top, bottom, left, right)."""
+
+    def __init__(self, cells, hidden=(), merged=()):
+        super().__init__(cells)
+        self.hidden, self.merged = hidden, merged
+
+
 def cells_of(rows, top=0, left=0):
     return {
         (top + r, left + c): x for r, row in enumerate(rows) for c, x in enumerate(row) if x != ""
@@ -28,6 +48,7 @@ def cells_of(rows, top=0, left=0):
 
 def book(ending, sheets):
     """The file's bytes."""
+    sheets = {name: x if isinstance(x, Cells) else Cells(x) for name, x in sheets.items()}
     return {"csv": _csv, "xlsx": _xlsx, "xlsb": _xlsb, "xls": _xls, "ods": _ods}[ending](sheets)
 
 
@@ -80,30 +101,43 @@ def _package(ending, workbook, styles, sheets):
     )
 
 
+def _name(row, column):
+    letters = ""
+    while column >= 0:
+        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"
+
+
 def _xlsx(sheets):
     def cell(row, column, value, placed):
-        letters = ""
-        while column >= 0:
-            letters, column = chr(65 + column % 26) + letters, column // 26 - 1
         rest = {
             ERROR: ' t="e"><x:v>#DIV/0!</x:v>', UNSAVED: "><x:f>1+1</x:f>",
             DATE: ' s="1"><x:v>45413</x:v>', BLANK: ' s="1">',
         }.get(value) or f"><x:v>{value}</x:v>"  # fmt: skip
         if isinstance(value, str):
             rest = f' t="inlineStr"><x:is><x:r><x:t>{escape(value)}</x:t></x:r></x:is>'
-        return "<x:c" + f" r='{letters}{row + 1}'" * placed + f"{rest}</x:c>"
+        if isinstance(value, Shown):
+            rest = f' s="{_FIRST_STYLE + CODES.index(value.code)}"><x:v>{value.number}</x:v>'
+        return "<x:c" + f" r='{_name(row, column)}'" * placed + f"{rest}</x:c>"
 
     def sheet(cells):
         rows = (
-            f'<x:row r="{at + 1}">'
+            f'<x:row r="{at + 1}" hidden="{int(at in cells.hidden)}">'
             + "".join(cell(at, c, x, c - 1 not in row) for c, x in row.items())
             + "</x:row>"
             for at, row in _by_row(cells).items()
         )
-        return f'<x:worksheet xmlns:x="x"><x:sheetData>{"".join(rows)}</x:sheetData></x:worksheet>'
+        merges = (
+            f'<x:mergeCell ref="{_name(a, c)}:{_name(b, d)}"/>' for a, b, c, d in cells.merged
+        )
+        data = f"<x:sheetData>{''.join(rows)}</x:sheetData>{''.join(merges)}"
+        return f'<x:worksheet xmlns:x="x">{data}</x:worksheet>'
 
     tabs = "".join(f'<sheet name={quoteattr(x)} r:id="s{at}"/>' for at, x in enumerate(sheets))
-    styles = '<styleSheet><cellXfs><xf numFmtId="0"/><xf numFmtId="16"/></cellXfs></styleSheet>'
+    codes = dict(enumerate(CODES, _FIRST_CODE))
+    own = "".join(f'<numFmt numFmtId="{at}" formatCode={quoteattr(x)}/>' for at, x in codes.items())
+    used = "".join(f'<xf numFmtId="{at}"/>' for at in (0, 16, *codes))
+    styles = f"<styleSheet><numFmts>{own}</numFmts><cellXfs>{used}</cellXfs></styleSheet>"
     workbook = f'<workbook xmlns:r="r"><sheets>{tabs}</sheets></workbook>'
     return _package("xml", workbook, styles, list(map(sheet, sheets.values())))
 
@@ -119,6 +153,9 @@ def _xlsb(sheets):
         return struct.pack("<I", len(text)) + text.encode("utf-16-le")
 
     def cell(column, value):
+        if isinstance(value, Shown):
+            style = _FIRST_STYLE + CODES.index(value.code)
+            return record(5, struct.pack("<IId", column, style, value.number))
         head = struct.pack("<II", column, value == DATE)
         if isinstance(value, str):
             return record(6, head + wide(value))
@@ -130,14 +167,16 @@ def _xlsb(sheets):
 
     def sheet(cells):
         return b"".join(
-            record(0, struct.pack("<I", at)) + b"".join(map(cell, row, row.values()))
+            record(0, struct.pack("<IIHBB", at, 0, 300, 0, 0x10 if at in cells.hidden else 0))
+            + b"".join(map(cell, row, row.values()))
             for at, row in _by_row(cells).items()
-        )
+        ) + b"".join(record(176, struct.pack("<4I", *merge)) for merge in cells.merged)
 
     tabs = b"".join(record(156, bytes(8) + wide(f"s{at}") + wide(x)) for at, x in enumerate(sheets))
-    styles = (
-        record(617) + b"".join(record(47, struct.pack("<HH", 0, x)) for x in (0, 16)) + record(618)
-    )
+    codes = dict(enumerate(CODES, _FIRST_CODE))
+    own = b"".join(record(44, struct.pack("<H", at) + wide(x)) for at, x in codes.items())
+    used = b"".join(record(47, struct.pack("<HH", 0, x)) for x in (0, 16, *codes))
+    styles = own + record(617) + used + record(618)
     return _package("bin", tabs, styles, list(map(sheet, sheets.values())))
 
 
@@ -148,16 +187,22 @@ def _xls(sheets):
         for (row, column), value in cells.items():
             if value == ERROR:
                 sheet.row(row).set_cell_error(column, "#DIV/0!")
+            elif isinstance(value, Shown):
+                sheet.write(row, column, value.number, xlwt.easyxf(num_format_str=value.code))
             elif isinstance(value, Special):
                 sheet.write(row, column, 45413 if value == DATE else None, date)
             else:
                 sheet.write(row, column, value)
+        for row in cells.hidden:
+            sheet.row(row).hidden = True
+        sheet.merged_ranges.extend(cells.merged)
     workbook.save(file)
     return file.getvalue()
 
 
 def _ods(sheets):
-    def cell(value):
+    def cell(placed):
+        value, spans = placed
         inner = {
             ERROR: 'calcext:value-type="error"><text:p>#DIV/0!</text:p>', BLANK: ">",
             UNSAVED: 'table:formula="of:=1+1">',
@@ -166,7 +211,12 @@ def _ods(sheets):
         if isinstance(value, str):
             note = "<office:annotation><text:p>a comment</text:p></office:annotation>"
             inner = f'office:value-type="string">{note}<text:p>{escape(value)}</text:p>'
-        return f"<table:table-cell {inner}</table:table-cell>"
+        if isinstance(value, Shown):
+            kind = {"0%": "percentage", "[h]:mm": "time"}.get(value.code, "float")
+            inner = f'office:value-type="{kind}" office:value="{value.number}" '
+            inner += f'office:time-value="PT{round(24 * value.number)}H00M00S">'
+            inner += f"<text:p>{value.text}</text:p>"
+        return f"<table:table-cell {spans}{inner}</table:table-cell>"
 
     def spaced(items, tag, what, write):
         text, last = [], -1
@@ -178,12 +228,23 @@ def _ods(sheets):
             last = at
         return "".join(text)
 
-    def row(cells):
-        return f"<table:table-row>{spaced(cells, 'table-cell', 'columns', cell)}</table:table-row>"
+    def row(placed):
+        cells, hidden = placed
+        start = '<table:table-row table:visibility="collapse">' if hidden else "<table:table-row>"
+        return f"{start}{spaced(cells, 'table-cell', 'columns', cell)}</table:table-row>"
+
+    def rows(cells):
+        spans = {
+            (a, c): f'table:number-rows-spanned="{b - a + 1}" '
+            f'table:number-columns-spanned="{d - c + 1}" '
+            for a, b, c, d in cells.merged
+        }
+        placed = _by_row({at: (value, spans.get(at, "")) for at, value in cells.items()})
+        return {at: (own, at in cells.hidden) for at, own in placed.items()}
 
     tables = (
         f"<table:table table:name={quoteattr(name)}>"
-        f"{spaced(_by_row(x), 'table-row', 'rows', row)}</table:table>"
+        f"{spaced(rows(x), 'table-row', 'rows', row)}</table:table>"
         for name, x in sheets.items()
     )
     return zipped(

@@ -25,6 +25,12 @@ def ft_of(hot_in, hot_out, cold_in, cold_out, shells):
     return root / (r - 1) * math.log((1 - p) / (1 - p * r)) / turns
 
 
+def _temperatures(utility, heats):
+    if "sink" in utility:
+        return [utility["sink" if heats else "source"]] * 2
+    return [utility["supply"], utility.get("target", utility["supply"])]
+
+
 class Line:
     """A stream's temperature and 1/h against the heat that it has passed, at its usual flow."""
 
@@ -67,7 +73,7 @@ class Plant:
         source, self.held = result["source"], result["splits"] == "held"
         stated = source["periods"][period["name"]] if period else {}
         self.sizes, self.units = result["exchangers"], (period or result)["exchangers"]
-        self.usual = {u["name"]: u for u in source.get("utilities", [])}
+        self.usual = {u["name"]: u for x in ("utilities", "heat_pumps") for u in source.get(x, [])}
         self.utilities = {
             name: u | stated.get("utilities", {}).get(name, {}) for name, u in self.usual.items()
         }
@@ -85,14 +91,14 @@ class Plant:
         if unit["stage"]:
             return 0, way * unit["stage"]
         utility = self.usual[unit["cold" if way > 0 else "hot"]]
-        return 1, -way * max(utility["supply"], utility.get("target", 0))
+        return 1, -way * max(_temperatures(utility, heats=way < 0))
 
     def _side(self, at, side, shares, duties, shifts, flows):
         """Its temperatures and 1/h at these shares of the duty, from the hot end."""
         unit = self.units[at]
         name, shares = unit[side], shares if side == "hot" else 1 - shares
         if u := self.utilities.get(name):
-            ends = sorted((u["supply"], u.get("target", u["supply"])), reverse=side == "hot")
+            ends = sorted(_temperatures(u, side == "hot"), reverse=side == "hot")
             film = 1 / u.get("h", 1) + u.get("fouling", 0)
             return ends[0] + shifts.get(name, 0) + shares * (ends[1] - ends[0]), film
         line, place = self.lines[name], self._place(unit, name)

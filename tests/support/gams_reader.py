@@ -185,7 +185,7 @@ class Gams:
                 return varies
             case ("call", _, arguments):
                 varies = any([self.check(item, controlled) for item in arguments])  # noqa: C419
-                self.curved |= varies
+                require(not varies, "min, max or abs of a variable")
                 return varies
         first, second = self.check(node[1], controlled), self.check(node[-1], controlled)
         allowed = {
@@ -312,7 +312,7 @@ class Gams:
             goal.attributes["type"] == "free" and not goal.domain,
             "the objective must be a free scalar",
         )
-        if kind == "minlp":
+        if kind.endswith("nlp"):
             level = goal.attributes["l"].get(())
             self.starts[model] = (level, None if level is None else list(self.broken(model)))
             self.get(model).attributes["modelstat"] = {(): 8}
@@ -363,6 +363,25 @@ class Gams:
                 whole = symbol.attributes["type"] in ("binary", "integer")
                 if not low - 1e-5 <= level <= high + 1e-5 or (whole and level % 1):
                     yield self.spelt(name, key)
+
+    def residuals(self, model, levels):
+        """Each row's left side less its right, and its sense, at levels given by name."""
+        levels = {name.lower(): level for name, level in levels.items()}
+        for name, symbol in self.symbols.items():
+            if symbol.kind == "variable":
+                keys = itertools.product(*map(self.members, symbol.domain))
+                symbol.attributes["l"] = {
+                    x: levels.get(self.spelt(name, x).lower(), 0.0) for x in keys
+                }
+        found = {}
+        for name in self.get(model, "model").values:
+            over, condition, difference, sense = self.get(name).definition
+            for scope in self.where(over, condition, {}):
+                found[self.spelt(name, tuple(scope.values()))] = (
+                    self.value(difference, scope),
+                    sense,
+                )
+        return found
 
     def bounds(self, name, key):
         attributes = self.get(name).attributes

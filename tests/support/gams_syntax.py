@@ -175,7 +175,7 @@ class Parser:
                 self.take(),
                 self.name(),
                 self.take("using"),
-                self.take("lp", "mip", "minlp"),
+                self.take("lp", "mip", "nlp", "minlp"),
             )
             yield ("solve", model, kind, self.take("minimizing", "maximizing"), self.name())
         elif word == "file":

@@ -22,11 +22,11 @@ def read_lp(path):
         names
     )
     ((objective, cost),) = [(name, cost) for name, cost in zip(names, lp.col_cost_) if cost]
-    assert cost == 1
+    assert cost == 1 or path.suffix == ".mps"
     assert len(set(lp.row_names_)) == len(terms)
     return Linear(
         path.name.split(".")[-2],
-        lp.sense_ == highspy.ObjSense.kMaximize,
+        (lp.sense_ == highspy.ObjSense.kMaximize) == (cost == 1),
         objective,
         dict(zip(lp.row_names_, zip(terms, lp.row_lower_, lp.row_upper_))),
         dict(zip(names, zip(lp.col_lower_, lp.col_upper_, whole))),

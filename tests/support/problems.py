@@ -6,11 +6,13 @@ from pathlib import Path
 
 import pytest
 
+import flexhen
+from flexhen.problem.selection import select
 from flexhen.solvers.catalogue import SOLVERS
 
 ROOT = Path(__file__).resolve().parents[2]
 FIXTURES = ROOT / "tests" / "fixtures"
-DESIGNS = FIXTURES / "designs"
+DESIGNS, RUNS = FIXTURES / "designs", FIXTURES / "runs"
 SHARED = ROOT.parent / "shared"
 EXAMPLE1, EXAMPLE2 = (ROOT / "problems" / f"example{number}.toml" for number in (1, 2))
 
@@ -255,3 +257,10 @@ def seeds(quick, more):
 def slow(*values):
     """One case of a parametrized test, for the exhaustive set only."""
     return pytest.param(*values, marks=pytest.mark.exhaustive)
+
+
+MAKERS = [costed_problem, seasonal_problem, drifting_problem, real_problem]
+
+
+def case_of_problem(problem):
+    return select(flexhen.load(problem))

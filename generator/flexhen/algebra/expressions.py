@@ -5,10 +5,21 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 Labels = tuple[str, ...]
 _next_place = itertools.count().__next__  # files list symbols in the order they were stated
+
+
+class Copy(NamedTuple):
+    """The mark of one of several like symbols or equations, one for each label of an index.
+
+    Files show them all under one name, with that index first.
+    """
+
+    name: str
+    over: Set
+    label: str
 
 
 @dataclass(eq=False)
@@ -22,6 +33,7 @@ class Set:
     alias: bool = False  # a second index over `within`
     named_by_user: bool = False
     place: int = field(default_factory=_next_place, kw_only=True)
+    copy: Copy | None = field(default=None, kw_only=True)
 
     @property
     def root(self) -> Set:
@@ -129,6 +141,18 @@ class Sum(Expr):
 
 
 @dataclass(eq=False)
+class SumOfCopies(Expr):
+    """A sum with one term for each label of an index, in that label's own copies of symbols."""
+
+    over: Set
+    terms: Sequence[Expr]
+
+    @property
+    def written_out(self) -> Expr:
+        return sum(self.terms, Number(0))
+
+
+@dataclass(eq=False)
 class Ref(Expr):
     symbol: Symbol
     indices: tuple[Index, ...]
@@ -140,6 +164,7 @@ class Symbol:
     text: str
     domain: tuple[Set, ...] = ()
     place: int = field(default_factory=_next_place, kw_only=True)
+    copy: Copy | None = field(default=None, kw_only=True)
 
     def __call__(self, *indices: Index) -> Ref:
         if len(indices) != len(self.domain):
@@ -171,6 +196,10 @@ class Variable(Symbol):
     upper: Expr | None = None
     start: Expr | None = None  # the level that a solver begins from
 
+    @property
+    def is_whole(self) -> bool:
+        return self.kind in ("binary", "integer")
+
 
 @dataclass(eq=False)
 class Equation:
@@ -179,6 +208,7 @@ class Equation:
     domain: tuple[Set, ...]
     relation: Op
     condition: Expr | None = None
+    copy: Copy | None = field(default=None, kw_only=True)
 
 
 @dataclass(eq=False)
@@ -206,6 +236,7 @@ class Program:
     results: Sequence[Symbol]  # what a reader of the solution needs
     notes: Sequence[str] = ()
     nonlinear: bool = False
+    fidelity: Sequence[str] = ()  # those of the notes that say whether it is exact
 
 
 Part = Expr | Symbol | Index | None
@@ -269,6 +300,9 @@ def children(part: Part) -> Iterator[Part]:
             yield from (part.left, part.right)
         case Sum():
             yield from (*part.over, part.condition, part.body)
+        case SumOfCopies():
+            yield part.over
+            yield from part.terms
         case Call():
             yield from part.arguments
         case Where():
@@ -279,6 +313,7 @@ def children(part: Part) -> Iterator[Part]:
             yield part.within
         case Variable():
             yield from (*part.domain, part.lower, part.upper, part.start)
+            yield part.copy.over if part.copy else None
         case Parameter() | Subset():
             yield from (*part.domain, part.formula)
 
@@ -291,6 +326,6 @@ def _combine(operator: str, first: Term, second: Term) -> Expr:
             return Number(left.value - right.value)
         if right.value == 0:
             return right if operator == "*" else left
-    if isinstance(left, Number) and left.value == 0 and operator == "+":
+    if isinstance(left, Number) and (left.value, operator) in ((0, "+"), (1, "*")):
         return right
     return Op(operator, left, right)

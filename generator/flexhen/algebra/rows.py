@@ -24,6 +24,7 @@ from flexhen.algebra.expressions import (
     Set,
     Subset,
     Sum,
+    SumOfCopies,
     Symbol,
     Variable,
     Where,
@@ -85,6 +86,11 @@ class Expander:
         scope = dict(zip(variable.domain, labels))
         low, high = self._bounds[variable]
         return low(scope), high(scope)
+
+    def start(self, column: Column) -> float | None:
+        """Return the level that a solver begins from, or None if the column has none."""
+        variable, labels = column
+        return None if variable.start is None else float(self._lookup(variable)(labels))
 
     def values(self, expr: Expr, over: tuple[Set, ...], where: Expr | None) -> dict[Labels, float]:
         """An expression at each setting of the indices, with every variable at its start."""
@@ -197,10 +203,12 @@ class Expander:
             case Sum(over, inner, only, name):
                 body, walk, fold = self._value(inner), self._walk(over, only), _FUNCTIONS[name]
                 return lambda scope: fold(map(body, walk(scope)))
+            case SumOfCopies():
+                return self._value(expr.written_out)
         raise TypeError(expr)
 
     def _linear(self, expr: Expr) -> Linear:
-        if not _has_variable(expr):
+        if not has_variable(expr):
             value = self._value(expr)
             return lambda scope, factor, terms: factor * value(scope)
         match expr:
@@ -218,7 +226,7 @@ class Expander:
                 sign = 1.0 if name == "+" else -1.0
                 return lambda scope, f, terms: left(scope, f, terms) + right(scope, sign * f, terms)
             case Op("*", first, second):
-                first, second = (second, first) if _has_variable(first) else (first, second)
+                first, second = (second, first) if has_variable(first) else (first, second)
                 times, body = self._value(first), self._linear(second)
                 return lambda scope, f, terms: body(scope, f * times(scope), terms)
             case Op("/", first, second):
@@ -230,17 +238,23 @@ class Expander:
             case Sum(over, inner, only):
                 body, walk = self._linear(inner), self._walk(over, only)
                 return lambda scope, f, terms: sum([body(s, f, terms) for s in walk(scope)])
+            case SumOfCopies():
+                return self._linear(expr.written_out)
         raise TypeError(f"not linear: {expr}")
 
 
-def _has_variable(expr: Expr) -> bool:
+def has_variable(expr: Expr) -> bool:
     match expr:
         case Ref():
             return isinstance(expr.symbol, Variable)
         case Op():
-            return _has_variable(expr.left) or _has_variable(expr.right)
+            return has_variable(expr.left) or has_variable(expr.right)
         case Where() | Sum():
-            return _has_variable(expr.body)
+            return has_variable(expr.body)
+        case SumOfCopies():
+            return any(map(has_variable, expr.terms))
+        case Call():
+            return any(map(has_variable, expr.arguments))
     return False
 
 

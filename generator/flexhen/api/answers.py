@@ -14,7 +14,7 @@ from flexhen.result import rating, targets
 
 
 class OfAProblem:
-    """It remembers its problem, so that the next call can take it in that problem's place."""
+    """An answer that remembers its problem, so that the next call can take it in that place."""
 
     _problem: Problem
     _case: Case
@@ -28,13 +28,14 @@ class OfAProblem:
 
 @dataclass(frozen=True)
 class Targets(targets.Targets, OfAProblem, Tabular):
-    """What any network of a problem needs. Its tables are "sweep", "levels" and "periods"."""
+    """What any network needs. Its tables are "sweep", "levels", "periods" and "zones"."""
 
     def as_dict(self) -> dict[str, object]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 
     def _tables(self) -> Mapping[str, Sequence[Any]]:
-        return {"sweep": self.sweep, "levels": self.levels, "periods": self.periods}
+        zones = self.zones.each if self.zones else []
+        return {"sweep": self.sweep, "levels": self.levels, "periods": self.periods, "zones": zones}
 
     def _repr_html_(self) -> str:
         return notebook.targets_cell(self, self._case)
@@ -42,7 +43,10 @@ class Targets(targets.Targets, OfAProblem, Tabular):
 
 @dataclass(frozen=True)
 class Flexibility(rating.Flexibility, OfAProblem, Tabular):
-    """A rating. Its tables are "exchangers", "missed_targets", "undersized" and "alone"."""
+    """A rating, with tables of its own.
+
+    They are "exchangers", "missed_targets", "undersized", "cleaning", "readings" and "alone".
+    """
 
     def as_dict(self) -> dict[str, object]:
         return super().as_dict()
@@ -53,6 +57,8 @@ class Flexibility(rating.Flexibility, OfAProblem, Tabular):
             "exchangers": self.exchangers,
             "missed_targets": self.missed_targets,
             "undersized": self.undersized,
+            "cleaning": self.cleaning,
+            "readings": self.readings,
             "alone": [{"stream": name, **vars(room)} for name, room in rooms.items()],
         }
 
@@ -61,7 +67,7 @@ class Flexibility(rating.Flexibility, OfAProblem, Tabular):
 
 
 class Front(list[Result], Tabular):
-    """The results of `pareto`. Its tables are "networks" and "exchangers"."""
+    """The results of `pareto` or of `alternatives`. Its tables are "networks" and "exchangers"."""
 
     def _tables(self) -> Mapping[str, Sequence[Any]]:
         def summary(x: Result) -> Row:
@@ -75,6 +81,7 @@ class Front(list[Result], Tabular):
                 "annual_cost",
                 "benefit",
                 "front",
+                "alternative",
             )
             step = {"changes": x.retrofit.step} if x.retrofit else {}
             return step | {key: getattr(x, key) for key in kept}

@@ -12,7 +12,7 @@ from flexhen.methods.infeasibility import nothing_yet
 from flexhen.methods.synthesis import Synthesis
 from flexhen.network.design import Design
 from flexhen.search import tuning
-from flexhen.search.clock import OutOfTime, Overdue, abandoned_when
+from flexhen.search.clock import Activity, OutOfTime, Overdue, abandoned_when
 from flexhen.search.incumbent import Incumbent
 from flexhen.search.objective import FuzzyObjective, Objective
 from flexhen.search.outcome import Outcome
@@ -23,12 +23,15 @@ _TOO_LATE = "No time was left to finish a later network, so this is the last one
 
 
 class Checkpoints:
-    """Each is sized, proven and audited like any result, which shows how long that takes."""
+    """The best networks so far, each sized, proven and audited like any result.
+
+    Making one also shows how long the last steps of the run will take.
+    """
 
     def __init__(
         self, run: OpenRun, complete: Callable[[OpenRun, Synthesis], Result], fuzzy: bool
     ) -> None:
-        """`fuzzy` is whether the run seeks a compromise, to which one goal is only a step."""
+        """Watch a run. `fuzzy` is whether it seeks a compromise, to which one goal is a step."""
         self._run, self._complete, self._fuzzy = run, complete, fuzzy
         # An earlier run's finished result stays in the output folder until this one is finished.
         self._folders = [folder for folder in run.folders if not (folder / RESULT).exists()]
@@ -37,7 +40,7 @@ class Checkpoints:
         self._due, self._took = tuning.CHECKPOINT_SECONDS, run.context.clock.kept
 
     def best(self, search: Callable[[], Synthesis]) -> Result:
-        """The result of a search or, if that cannot be finished in time, the last checkpoint."""
+        """Return a search's result or, if that cannot be finished in time, the last checkpoint."""
         context = self._run.context
         context.checkpoint = self._save
         with (
@@ -52,21 +55,22 @@ class Checkpoints:
         self._last.run.seconds = round(context.clock.elapsed, 2)
         return self._last
 
-    def _is_due(self, objective: Objective, design: Design | None) -> bool:
+    def _is_due(self, objective: Objective, design: Design | None, at_once: bool) -> bool:
         clock = self._run.context.clock
         if not (self._folders or clock.until_the_search_ends < math.inf) or design is self._saved:
             return False
         if objective.anti_ideal or objective.wanted_flexibility == math.inf:
             return False  # the payoff table's, and of no use
         in_time = not clock.interrupted.is_set() and self._took < clock.until_the_search_ends
-        return in_time and clock.elapsed >= self._due
+        return in_time and (at_once or clock.elapsed >= self._due)
 
-    def _save(self, objective: Objective, outcome: Outcome) -> None:
+    def _save(self, objective: Objective, outcome: Outcome, at_once: bool) -> None:
         search, design = self._run.context, outcome.design
-        if design is None or not self._is_due(objective, design):
+        if design is None or not self._is_due(objective, design, at_once):
             return
         context, start = search.for_a_thread(), search.clock.elapsed
         context.clock.counts_work, context.notices = False, search.notices[:]
+        context.clock.is_in_a_hurry = True
         context.solver = context.solver.on(context.clock, proofs=False)
         # What it proves must not be remembered, or a later step would spend less work by chance.
         context.incumbent = Incumbent(search.incumbent.bounds, search.incumbent.vertices)
@@ -82,7 +86,7 @@ class Checkpoints:
             if (
                 self._last
                 and search.clock.interrupted.is_set()
-                and search.clock.too_late_to_prove()
+                and search.clock.must_stop(Activity.PROVING)
             ):
                 raise Overdue  # a later network would take as long again
             self._publish(result)

@@ -28,7 +28,7 @@ class Cluster:
     def __init__(
         self, address: str, stopped: threading.Event, deadline: float, at_once: int
     ) -> None:
-        """`at_once` is the most solves that the sweep can have running."""
+        """Connect to a scheduler. `at_once` is the most solves that the sweep has running."""
         try:
             import distributed
         except ImportError:
@@ -51,7 +51,7 @@ class Cluster:
         return sum(self._client.nthreads().values())
 
     def compile_for(self, task: dict[str, Any]) -> None:
-        """On each machine that has a worker now. A later one compiles in its first solve."""
+        """Compile the annealer on each machine that has a worker now."""
         one_each = {_host(address): address for address in self._client.nthreads()}
         futures = [
             self._client.submit(_compile_remotely, task, workers=[address], pure=False)
@@ -64,7 +64,7 @@ class Cluster:
         self.deadline += max((x.result() for x in futures if x.status == "finished"), default=0.0)
 
     def run(self, task: dict[str, Any], seconds: Callable[[], float]) -> dict[str, Any]:
-        """`seconds` is asked when a worker takes the task up, so the wait counts against it."""
+        """Run a task and return its reply. `seconds` is asked when a worker takes it up."""
         try:
             name = f"flexhen-{uuid.uuid4().hex}"
             future = self._client.submit(_run_remotely, task, name, self._at_once, key=name)
@@ -80,7 +80,7 @@ class Cluster:
         return dict(reply)
 
     def _await(self, future: Any, name: str, seconds: Callable[[], float]) -> dict[str, Any] | None:
-        """None once the task is done, or else why it is given up."""
+        """Wait for a task, and return None when it is done, or else why it is given up."""
         started, limit, stop = _signals(name, self._client)
         running, asked_at = False, None
         while not future.done():
@@ -106,7 +106,7 @@ class Cluster:
 
 
 def _signals(name: str, client: Any = None) -> tuple[Any, Any, Any]:
-    """That a task has started, the seconds that it then has, and that it must stop."""
+    """Return a task's signals: that it has started, its seconds, and that it must stop."""
     from distributed import Event, Variable
 
     return Event(f"{name}-on", client), Variable(name, client), Event(f"{name}-off", client)
@@ -117,7 +117,7 @@ def _host(address: str) -> str:
 
 
 def share_of_the_cores(cores: int, places: Mapping[str, int], own: str, at_once: int) -> int:
-    """For one solve on the worker `own`. `places` is how many solves each worker takes."""
+    """Return the threads for one solve on the worker `own`, given each worker's `places`."""
     beside = sum(count for address, count in places.items() if _host(address) == _host(own))
     return max(1, cores // max(1, min(beside, at_once)))
 
@@ -132,7 +132,7 @@ def _compile_remotely(task: dict[str, Any]) -> float:
 def _run_remotely(
     task: dict[str, Any], name: str, at_once: int
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """On a worker: the reply, and the files of the run."""
+    """Run a task on a worker, and return the reply and the files of the run."""
     from distributed import get_client, get_worker
 
     started, limit, stop = _signals(name)

@@ -9,15 +9,15 @@ from flexhen.api.problems import PathLike, as_path
 from flexhen.errors import InputError
 from flexhen.methods.as_built import as_built
 from flexhen.methods.default_goals import with_defaults
-from flexhen.network.file import parse_network
-from flexhen.problem.case import Unit, some_names
+from flexhen.network.file import parse_network, with_room_for
+from flexhen.problem.case import some_names
 from flexhen.problem.documents import validate
 from flexhen.problem.file import parse_problem
 from flexhen.problem.schema import Problem
 from flexhen.problem.selection import select
-from flexhen.problem.table.options import TableOptions
-from flexhen.problem.table.reader import read_tables
-from flexhen.problem.writing import network_text, problem_text
+from flexhen.problem.writing import imported_network_text, problem_text
+from flexhen.tables.options import TableOptions
+from flexhen.tables.reader import read_tables
 
 
 class _Unstated(int):
@@ -33,6 +33,8 @@ class NoApproach(InputError):
 
 @dataclass(frozen=True)
 class Imported:
+    """What a table gave: a problem, a network if it lists exchangers, and what was assumed."""
+
     problem: Problem
     text: str  # the commented problem file
     columns: list[str]  # which column was taken for what
@@ -55,8 +57,35 @@ def import_table(
     ignore: Sequence[str] = (),
     tables: Sequence[str] = (),
     flexibility: float | None = None,
+    rows: Mapping[str, str] | None = None,
+    hidden_rows: Literal["read", "skip"] | None = None,
+    piping: Mapping[str, str] | None = None,
 ) -> Imported:
-    """Read a stream table, a list of exchangers or both, and add goals. Nothing is written."""
+    """Read a stream table, a list of exchangers or both as a problem. Nothing is written.
+
+    Args:
+        table: A text table or a workbook.
+        utilities: A second table, of utilities.
+        dt_min: The least approach temperature, where the table gives none.
+        name: The problem's name. By default it is the file's.
+        columns: For a field such as "supply", the heading or the letter of its column.
+        units: The units of measure, where the headings do not give them.
+        sheets: The sheets of a workbook to read.
+        decimal: The decimal mark, where the numbers leave it open.
+        hours: The running hours in a year, for prices that are not yearly.
+        ignore: The headings of columns to leave out.
+        tables: Which tables to read, where the file has several.
+        flexibility: The inlet drift to set as the goal, in degrees.
+        rows: For a row that is named like a utility, whether it is a "stream" or a "utility".
+        hidden_rows: Whether to "read" or "skip" the rows that a workbook hides.
+        piping: For a stream that fits several pipings, the number of the right one, as "2".
+
+    Returns:
+        The problem, the text of its file, and any network.
+
+    Raises:
+        InputError: The table cannot be read, or leaves something open that an argument must settle.
+    """
     given = {
         "columns": columns or {},
         "units": units or {},
@@ -64,6 +93,9 @@ def import_table(
         "decimal": decimal,
         "ignore": ignore,
         "tables": tables,
+        "rows": rows or {},
+        "hidden_rows": hidden_rows,
+        "piping": piping or {},
     } | ({} if hours is _ALL_YEAR else {"hours": hours})
     options = validate(TableOptions, given, "import")
     if flexibility is not None and not 0 <= flexibility < 10_000:
@@ -91,37 +123,41 @@ def import_table(
     if not found.keys["utilities"]:
         notes.append("There are no utilities; give --utilities, or add them before solving.")
     design = ({} if dt_min is None else {"dt_min": dt_min}) | found.design
+    if zones := {stream["zone"] for stream in found.keys["streams"] if "zone" in stream}:
+        design["between_zones"] = "direct"
+        notes.append(
+            f'The streams lie in {len(zones)} zones. between_zones is set to "direct", so any two '
+            "may be matched. If heat may pass between zones only through the mains, set it to "
+            '"utilities" under [design], and remove the ends of the utility goal. '
+            "`flexhen targets` shows what that costs."
+        )
     document = {"format": 1, "name": name or Path(table).stem, **found.keys, "design": design}
     document |= {"periods": found.periods} if found.periods else {}
     document |= {"cost": found.cost} if found.cost else {}
     defaults = with_defaults(document, str(table), flexibility, found.segments)
     notes += defaults.notes
     problem = parse_problem(defaults.document, str(table))
-    network = _network(found.exchangers, problem, str(table), notes) if found.exchangers else None
+    network = _network(found.network, problem, str(table), notes) if found.network else None
     return Imported(
         problem,
         problem_text(defaults.document, [*found.columns, *notes]),
         found.columns,
         notes,
         network,
-        network_text(network, defaults.document) if network else None,
+        imported_network_text(network, defaults.document) if network else None,
     )
 
 
 def _network(
-    rows: list[dict[str, Any]], problem: Problem, source: str, notes: list[str]
+    document: dict[str, Any], problem: Problem, source: str, notes: list[str]
 ) -> dict[str, Any]:
-    """A unit with an area and no U gets the one that its measured duty implies."""
-    held = any(key.endswith("_fraction") for row in rows for key in row)
-    document: dict[str, Any] = {"splits": "held"} if held else {}
-    document["exchangers"] = rows
-    case = select(problem)
-    network = parse_network(document, source, case)
-    if unrated := network.stated_areas.keys() - network.areas.keys():
-        implied = as_built(network.fitted(case), network).periods[case.main].implied_u
+    """Return a list's network. A unit with an area and no U gets the one that its duty implies."""
+    case = select(problem, floating=True)
+    file = parse_network(document, source, case)
+    if unrated := file.stated_areas.keys() - file.network.areas.keys() - file.measured.keys():
+        implied = as_built(with_room_for(case, file.network), file).periods[case.main].implied_u
         found = []
-        for row in rows:
-            unit = Unit(row["hot"], row["cold"], row.get("stage", 0))
+        for unit, row in zip(file.listed, document["exchangers"]):
             if unit in unrated and unit in implied:
                 # Rounded up, so that the area still carries the duty.
                 row["u"] = float(f"{implied[unit] * (1 + 5e-6):.6g}")

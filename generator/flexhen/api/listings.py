@@ -1,114 +1,127 @@
 """GAMS listings, and results from models that were run on another machine."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+from flexhen.algebra.expressions import Program
 from flexhen.algebra.solution import Solution, Status
 from flexhen.api.problems import PathLike, Source, as_path, load
 from flexhen.api.results import Result, publish
-from flexhen.api.running import Options, running
-from flexhen.errors import AuditError, InfeasibleError, InputError, SolverError
-from flexhen.methods.synthesis import Synthesis, finished
+from flexhen.api.running import Options, running, takes_options
+from flexhen.errors import InfeasibleError, InputError, SolverError
+from flexhen.methods.claims import Claim, verified
 from flexhen.model.formulation import Formulation, Limits
 from flexhen.model.goals import Interval
 from flexhen.model.synthesis import Model
-from flexhen.network.audit import structure_faults
-from flexhen.problem.case import Case
-from flexhen.problem.objectives import GoalName, maximised
+from flexhen.problem.objectives import GOALS, GoalName, maximised
 from flexhen.problem.selection import select
 from flexhen.render.gams import GamsFile
-from flexhen.search.context import SearchContext
-from flexhen.search.fixed_structure import solve_fixed
 from flexhen.search.objective import FuzzyObjective, Objective, SingleObjective
-from flexhen.search.outcome import Outcome
 from flexhen.solvers.listing import parser
 from flexhen.solvers.listing.parser import Listing
 from flexhen.solvers.listing.put_file import read_put_file
+from flexhen.solvers.listing.tables import by_column
 
-_LAST_STEPS: dict[str, GoalName | None] = {
-    "phase2": None,
-    "ideal_utility": "utility",
-    "ideal_units": "units",
-}
-_AGREEMENT = 2e-4  # a solve summary prints four decimals
+_LINEAR = (
+    "phase2",
+    "ideal_utility",
+    "ideal_units",
+    "ideal_emissions",
+)  # the last solves that `listing` takes
 
 
 def read_listing(path: PathLike) -> Listing:
-    """Any GAMS listing: its solves, levels, displays and errors."""
+    """Read any GAMS listing.
+
+    Args:
+        path: The .lst file.
+
+    Returns:
+        Its solves, levels, displays and errors.
+
+    Raises:
+        InputError: The file cannot be read, or is not a listing.
+    """
     return parser.read_listing(as_path(path, "the listing"))
 
 
+@takes_options
 def result_from_listing(
     path: PathLike, problem: Source, case: str | None = None, **options: Unpack[Options]
 ) -> Result:
-    """The audited result of a generated .gms. Its structure is taken, and re-solved here."""
+    """Make an audited result from the listing of a generated .gms.
+
+    The listing's structure is taken, and its duties are solved again here.
+
+    Args:
+        path: The .lst file. A .put file beside it adds digits.
+        problem: A problem file's path, a mapping with its keys, or any earlier answer about it.
+        case: The name of one of the problem's cases, or None for the problem as it stands.
+        **options: See Options below.
+
+    Returns:
+        The audited result.
+
+    Raises:
+        InputError: The listing is cut short, or of another model.
+        InfeasibleError: GAMS found the model infeasible.
+        SolverError: GAMS ended with no solution.
+        AuditError: The network does not achieve what the listing claims.
+    """
     listing, stated = read_listing(path), load(problem)
-    _check_finished(listing, path)
+    check_finished(listing, path)
+    if any(shown.name.lower().startswith("area") for shown in listing.displays):
+        raise InputError(f"{path}: is of a model with areas; read it with `flexhen solution`")
+    if not (listing.complete and listing.solves and listing.solves[-1].model.lower() in _LINEAR):
+        raise InputError(
+            f"{path}: not the whole listing of a .gms from `flexhen generate`; run one to its end"
+        )
     chosen = select(stated, case)
     model = Model(Formulation(chosen, []))
-    try:
-        file = GamsFile(model.program(model.alone("utility")))
-        claimed = Solution(Status.FEASIBLE, file.read(_shown_levels(listing)))
-        objective, rounding = _objective(listing, chosen, model, path)
-    except (KeyError, ValueError):
-        raise InputError(
-            f"{path}: was not made from {chosen.title}; check --problem and --case"
-        ) from None
-    topology = model.topology(claimed)
-    last = listing.solves[-1]
+    claim = claim_of_listing(listing, path, model, model.program(model.alone("utility")))
     with running(stated, chosen, options) as run:
-        context = run.context
-        faults = list(structure_faults(chosen, frozenset().union(*topology)))
-        design = None
-        if not faults:
-            design = solve_fixed(context, chosen, topology, objective, context.incumbent.vertices)[
-                0
-            ]
-        if not faults and not objective.score(design) > -math.inf:
-            required = objective.limits.flexibility_min  # it may have been rounded up
-            objective = replace(
-                objective, limits=Limits(flexibility_min=required - _error(required))
-            )
-            design = solve_fixed(context, chosen, topology, objective, context.incumbent.vertices)[
-                0
-            ]
-        score, printed = (
-            objective.score(design),
-            objective.score_of_level(model, last.objective or 0.0),
-        )
-        if design is None or score < printed - _AGREEMENT - rounding:
-            raise AuditError(
-                f"{path}: its network does not achieve what the listing claims on {chosen.title}"
-                f"{': ' + faults[0] if faults else ''}. Check --problem and --case; a "
-                "model on only some vertices may need more of them."
-            )
-        # A network that does better here than GAMS's optimum shows that the models differ.
-        proven = score <= printed + _AGREEMENT + rounding and all(
-            s.status is Status.OPTIMAL for s in listing.solves
-        )
-        bound = score if proven else max(score, _bound(context, objective, model, last.bound))
-        goals = objective.goals if isinstance(objective, FuzzyObjective) else {}
-        method = f"{'two-phase' if goals else objective.title}, from a GAMS listing ({last.solver})"
-        phases = [(objective, Outcome(design, score, bound, proven))]
-        polished = finished(context, design, objective.wanted_flexibility)
-        result = run.result(Synthesis(polished, goals, phases, method))
+        result = run.result(verified(run.context, claim))
         publish(result.as_dict(), [result], *run.folders)
     return result
 
 
-def _bound(
-    context: SearchContext, objective: Objective, model: Model, printed: float | None
-) -> float:
-    return (
-        objective.upper_bound(context.incumbent.bounds, objective.limits)
-        if printed is None
-        else objective.score_of_level(model, printed)
+def claim_of_listing(
+    listing: Listing, path: PathLike, model: Model, program: Program, with_vertices: bool = False
+) -> Claim:
+    """Return what a listing claims of a model. Raises InputError if it is of another."""
+    last = listing.solves[-1]
+    try:
+        shown = _displayed(listing, path)
+        # Duties at vertices are not needed, and a linear model may have been on other ones.
+        levels = {
+            name: value
+            for name, value in by_column(shown).items()
+            if with_vertices
+            or model.costs
+            or name.startswith(("z", "delta"))
+            or name.endswith(",nominal)")
+        }
+        values = GamsFile(program).read(
+            {x.replace(".l", "", 1): y for x, y in levels.items() if ".l" in x}
+        )
+        objective, rounding = _objective(last.model.lower(), shown, model, path)
+    except (KeyError, ValueError):
+        raise InputError(
+            f"{path}: is of another model, and was not made from {model.case.title}; check "
+            f"--problem and --case"
+        ) from None
+    is_optimal = all(solve.status is Status.OPTIMAL for solve in listing.solves)
+    solution = Solution(Status.OPTIMAL if is_optimal else Status.FEASIBLE, values, last.bound)
+    source = f"a GAMS listing ({last.solver})"
+    return Claim(
+        str(path), source, model, solution, objective, last.objective or 0.0, None, rounding
     )
 
 
-def _check_finished(listing: Listing, path: PathLike) -> None:
+def check_finished(listing: Listing, path: PathLike) -> None:
+    """Raise the error that stands for a run of GAMS with no solution."""
     if listing.refused or listing.status is Status.LICENCE:
         raise SolverError(
             f"{path}: the licence refused the run; run the model where GAMS is licensed."
@@ -119,40 +132,22 @@ def _check_finished(listing: Listing, path: PathLike) -> None:
         raise SolverError(
             f"{path}: GAMS ended with no solution; `flexhen listing` without --problem shows why."
         )
-    if any(shown.name.lower().startswith("area") for shown in listing.displays):
-        raise InputError(
-            f"{path}: is of a model with cost, which is not solved again here; write its units "
-            "and areas in a network file, and rate that with `flexhen flex`"
-        )
-    if not (
-        listing.complete and listing.solves and listing.solves[-1].model.lower() in _LAST_STEPS
-    ):
-        raise InputError(
-            f"{path}: not the whole listing of a .gms from `flexhen generate`; run one to its end"
-        )
-
-
-def _shown_levels(listing: Listing) -> dict[str, float]:
-    """Without vertex duties, which the model that reads them does not have."""
-    return {
-        name: value
-        for name, value in listing.levels().items()
-        if name.lower().startswith(("z", "delta"))
-    }
 
 
 def _error(shown: float) -> float:
-    """The most that a displayed value is off: it has eight decimals, or else seven digits."""
+    """Return the most that a displayed value is off: it has eight decimals, or seven digits."""
     return 5e-9 if abs(shown) < 100 else 5e-7 * abs(shown)
 
 
 def _displayed(listing: Listing, path: PathLike) -> dict[str, dict[tuple[str, ...], float]]:
-    """By name and labels, in lower case. A .put beside it adds digits where the two agree."""
+    """Return the displayed values by name and labels, with a .put file's digits where they
+    agree.
+    """
     exact, found = read_put_file(Path(path).with_suffix(".put")) or {}, {}
     for display in listing.displays:
         name = display.name.lower()
         found[name] = {tuple(map(str.lower, k)): x or 0.0 for k, x in display.values.items()}
-        for labels, value in exact.get(name, {}).items():
+        for labels, value in exact.get(name.removesuffix(".l"), {}).items():
             shown = found[name].get(labels, 0.0)
             if value and abs(value - shown) <= 2 * _error(shown):
                 found[name][labels] = value
@@ -160,11 +155,12 @@ def _displayed(listing: Listing, path: PathLike) -> dict[str, dict[tuple[str, ..
 
 
 def _objective(
-    listing: Listing, case: Case, model: Model, path: PathLike
+    step: str, shown: Mapping[str, Mapping[tuple[str, ...], float]], model: Model, path: PathLike
 ) -> tuple[Objective, float]:
-    """That of the last solve, and how far the displays' rounding can move its score."""
-    shown = _displayed(listing, path)
-    if alone := _LAST_STEPS[listing.solves[-1].model.lower()]:
+    """Return the last solve's objective, and how far the displays' rounding can move its score."""
+    case = model.case
+    if not step.startswith("phase"):
+        alone: GoalName = next((goal for goal in GOALS if step == f"ideal_{goal}"), "utility")
         return SingleObjective.of(case, alone, Limits(flexibility_min=shown["delta_min"][()])), 0.0
     if {labels[0] for name in ("best", "worst") for labels in shown[name]} - set(case.goals):
         raise KeyError
@@ -186,5 +182,7 @@ def _objective(
         elif None in (given.best, given.worst):
             rounding = max(rounding, 2 * error / width)
         goals[goal] = Interval(*ends)
+    if step == "phase1":
+        return FuzzyObjective("least", goals), rounding
     floor = max(0.0, shown["phase1_mu"][()] - rounding)
     return replace(FuzzyObjective("mean", goals), floor=floor), rounding

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from pydantic import BaseModel
@@ -12,22 +13,28 @@ from flexhen.api.answers import Flexibility
 from flexhen.api.importing import Imported
 from flexhen.api.problems import FlowEnds, PathLike, Source, load, log, with_flow_range, wrong_type
 from flexhen.api.results import Result, result_file, results_of
-from flexhen.api.running import Options, running
+from flexhen.api.running import Options, running, takes_options
 from flexhen.errors import InfeasibleError, InputError, suggest
 from flexhen.methods.as_built import as_built
 from flexhen.methods.rating import Rating, areas_to_reach, rate, reach_of
 from flexhen.methods.retrofit import without_rules
 from flexhen.methods.synthesis import Synthesis
 from flexhen.network.audit import structure_faults
-from flexhen.network.file import Network, one_of, parse_network
+from flexhen.network.file import NetworkFile, one_of, parse_network, with_room_for
+from flexhen.network.floating import with_fixed_outlets
+from flexhen.network.keys import is_a_new_design
+from flexhen.network.rules import rule_faults
 from flexhen.problem.case import Case, OperatingPoint
 from flexhen.problem.documents import read_document
+from flexhen.problem.rules import OF_AREAS, Quantity
 from flexhen.problem.schema import MAX_FLOW, Problem, design_of
 from flexhen.problem.selection import select
 from flexhen.report.rating import alerts
 from flexhen.report.summary import missed_sentence
 from flexhen.result.rating import flexibility_of
+from flexhen.result.record import RuleValue
 from flexhen.result.room import FAR
+from flexhen.result.rules import rule_values
 from flexhen.search.context import SearchContext
 from flexhen.search.sizing.installed import sized
 
@@ -74,17 +81,19 @@ def _document(source: NetworkSource) -> tuple[Any, str]:
     return read_document(path, log.warning), str(path)
 
 
-def read_network(source: NetworkSource, case: Case) -> Network:
-    return _parsed(*_document(source), case)
+def read_network(source: NetworkSource, case: Case, quietly: bool = False) -> NetworkFile:
+    """Return what a source says of a network, and give its notices unless it is read `quietly`."""
+    return (parse_network if quietly else _parsed)(*_document(source), case)
 
 
-def _parsed(document: Any, source: str, case: Case) -> Network:
+def _parsed(document: Any, source: str, case: Case) -> NetworkFile:
     network = parse_network(document, source, case)
     for notice in network.notices:
         log.warning(notice)
     return network
 
 
+@takes_options
 def flex(
     problem: Source,
     network: NetworkSource,
@@ -99,28 +108,42 @@ def flex(
 ) -> Flexibility:
     """Rate a network as it runs: its duties, any target that it misses, and its flexibility.
 
-    It is also run `at` given inlet shifts and multiples of its `flows`, in a `period` or else the
-    longest. `flexibility` and `flow_range` make the envelope to find the index and the areas for:
-    by default what a result was sized for, or else the problem's own.
+    Args:
+        problem: A problem file's path, a mapping with its keys, or any earlier answer about it.
+        network: A network file or result file, a result, or a list of exchangers as mappings.
+        case: The name of one of the problem's cases, or None for the problem as it stands.
+        at: Shifts of inlet temperatures by name, for one more point to run the network at.
+        period: The period of that point. By default it is the longest.
+        flexibility: The drift to find the flexibility index and the areas for. By default it is
+            what a result was sized for, or else the problem's goal.
+        flows: Multiples of the usual flows by name, for the same point as `at`.
+        flow_range: The least and most flow, as multiples of the usual, for every stream that has no
+            range of its own.
+        **options: See Options below.
 
-    A network that has no areas and misses a target raises InfeasibleError.
+    Returns:
+        The rating.
+
+    Raises:
+        InputError: The problem, the network or an argument is wrong.
+        InfeasibleError: The network has no areas, and no size of its units meets every target.
+        SolverError: The solver is missing or failed.
     """
     stated = with_flow_range(load(problem), flow_range)
-    chosen, given, broken = _to_rate(stated, network, case)
-    names = [other.period for other in chosen.periods if other.period]
-    if period is not None and period not in names:
-        raise InputError(f"--period: unknown period {period!r}; {suggest(period, names)}")
+    ruled, given = to_rate(stated, network, case)
+    chosen = without_rules(ruled)
+    check_period(chosen, period)
     point = OperatingPoint(at or {}, flows or {}, period)
     _check_point(chosen.during(period), point)
     if flexibility is not None and not 0 <= flexibility < math.inf:
         raise InputError("--flexibility: give a number of degrees, from 0")
     with running(stated, chosen, options, designing=False) as run:
-        rating = rate(run.context, as_built(chosen, given))
+        rating = rate(run.context, as_built(chosen, given), flexibility)
         found = _described(
             stated,
             run.context,
             rating,
-            broken,
+            ruled,
             flexibility,
             None if at is None and flows is None else point,
         )
@@ -135,47 +158,76 @@ def _described(
     problem: Problem,
     context: SearchContext,
     rating: Rating,
-    broken: list[str],
+    ruled: Case,
     flexibility: float | None,
     point: OperatingPoint | None,
 ) -> Flexibility:
     goal, most = rating.case.goals.get("flexibility"), rating.unlimited
-    wishes = (flexibility, rating.built.network.sized_for, goal.best if goal else None, 0.0)
+    wishes = (flexibility, rating.built.file.sized_for, goal.best if goal else None, 0.0)
     reach = reach_of(context, rating, next(x for x in wishes if x is not None))
     wanted = max(0.0, min(most.flexibility if most else 0.0, reach.delta))
     needed = areas_to_reach(context, rating, wanted)
-    found = flexibility_of(rating, broken, reach, wanted, needed, point)
+    broken, rules = _against_the_rules(ruled, rating)
+    for fault in broken:
+        log.warning(f"The network breaks a design rule: {fault}.")
+    must_stop = context.clock.must_stop_describing
+    found = replace(
+        flexibility_of(rating, broken, reach, wanted, needed, point, must_stop), rules=rules
+    )
     for notice in found.notices:
         log.warning(notice)
-    return Flexibility._of(found, problem, rating.case)
+    return Flexibility._of(
+        found, problem, with_fixed_outlets(rating.case, rating.running.operations)
+    )
+
+
+def _against_the_rules(case: Case, rating: Rating) -> tuple[list[str], list[RuleValue]]:
+    """Return the design rules that a network breaks as it runs, and the value of each rule."""
+    built, design = rating.built, rating.running
+    # A budget is for what is still to be bought, and an area must be known to be judged.
+    unknown = {Quantity.INVESTMENT} if not built.file.is_new_design else set()
+    if built.network.units - built.network.areas.keys():
+        unknown |= OF_AREAS
+    for name, terms in {x.name: x.quantities for x in case.rules if x.quantities & unknown}.items():
+        is_built = Quantity.INVESTMENT in terms and not built.file.is_new_design
+        reason = "the plant is built" if is_built else "it needs every unit's area"
+        built.notices.append(f"The rule {name} is not judged, since {reason}.")
+    case = replace(case, rules=tuple(x for x in case.rules if not x.quantities & unknown))
+    broken = [*structure_faults(case, built.network)]
+    broken += rule_faults(case, built.network, design.operations)
+    drift = design.flexibility if built.meets_targets and design.flexibility >= 0 else None
+    return broken, rule_values(case, design, drift, design.critical)
 
 
 def to_report(problem: Source, network: NetworkSource, case: str | None) -> Result | Flexibility:
-    """Its rating or, for a sound network that has no areas yet, the result of sizing it."""
+    """Return a network's rating or, if it is sound and has no areas yet, the result of
+    sizing it.
+    """
     stated = load(problem)
-    chosen, given, broken = _to_rate(stated, network, case)
+    ruled, given = to_rate(stated, network, case)
+    chosen = without_rules(ruled)
     with running(stated, chosen, {}, designing=False) as run:
         rating = rate(run.context, as_built(chosen, given))
-        found = _described(stated, run.context, rating, broken, None, None)
+        found = _described(stated, run.context, rating, ruled, None, None)
         flawed = (
             rating.running.flexibility < 0
             or found.faults
             or found.missed_targets
             or found.notices
-            or rating.case.closer
+            or rating.built.network.runs_close
         )
-        if given.stated_areas or flawed or len(given.setting.duties) < len(given.units):
+        flawed = flawed or rating.built.floats or not given.network.is_stagewise
+        if given.stated_areas or flawed or len(given.setting.duties) < len(given.network.units):
             for text in alerts(found, chosen):
                 log.warning(text)
             return found
         goal = chosen.goals.get("flexibility")
-        run.context.case = chosen.with_builds(rating.case.builds)
         design = sized(run.context, rating.running, goal.best or 0.0 if goal else 0.0)
         return run.result(Synthesis(design, {}, [], "rating of a given network"))
 
 
 def with_flows_of(problem: Problem, case: str | None, result: Any) -> Problem:
-    """With the range of flows that a result was designed for, unless the problem has its own."""
+    """Return the problem with the flow range that a result was designed for, if it has none."""
     source = result.get("source") if isinstance(result, dict) else None
     design = source.get("design") if isinstance(source, dict) else None
     designed = design.get("flow_range") if isinstance(design, dict) else None
@@ -185,13 +237,11 @@ def with_flows_of(problem: Problem, case: str | None, result: Any) -> Problem:
     return with_flow_range(problem, designed)
 
 
-def _to_rate(
-    problem: Problem, network: NetworkSource, case: str | None
-) -> tuple[Case, Network, list[str]]:
-    """The case with no rules, the network, and the rules that it breaks."""
+def to_rate(problem: Problem, network: NetworkSource, case: str | None) -> tuple[Case, NetworkFile]:
+    """Return a network, and its case with the stages that it has."""
     document, source = _document(network)
     document = one_of(document, source, case)
-    chosen = select(with_flows_of(problem, case, document), case)
+    chosen = select(with_flows_of(problem, case, document), case, not is_a_new_design(document))
     made_for = document.get("case") if isinstance(document, dict) else None
     if (
         case is None
@@ -202,14 +252,19 @@ def _to_rate(
             f"The network was designed for case {made_for}; add --case to apply its load band."
         )
     given = _parsed(document, source, chosen)
-    chosen = given.fitted(chosen)
-    broken = list(structure_faults(chosen, given.units))
-    for fault in broken:
-        log.warning(f"The network breaks a design rule: {fault}.")
-    return without_rules(chosen), given, broken
+    return with_room_for(chosen, given.network), given
+
+
+def check_period(case: Case, period: str | None) -> None:
+    """Raise InputError unless this is one of the case's periods, or None."""
+    names = [other.period for other in case.periods if other.period]
+    if period is not None and period not in names:
+        raise InputError(f"--period: unknown period {period!r}; {suggest(period, names)}")
 
 
 def _check_point(case: Case, point: OperatingPoint) -> None:
+    for stream in (x for x in case.followers if x.name in (*point.shifts, *point.flows)):
+        raise InputError(f"--at: {stream.name} follows {stream.follows}; move that one instead")
     for name, shift in point.shifts.items():
         if name not in (sides := [side.name for side in case.every_side]):
             raise InputError(f"--at: {name!r} is not a stream or a utility; {suggest(name, sides)}")

@@ -10,12 +10,14 @@ from typing import Any, Protocol
 
 from flexhen.errors import InputError, suggest
 from flexhen.problem.case import Case
+from flexhen.problem.declarations import NO_EMISSIONS
 from flexhen.problem.documents import validate
 from flexhen.problem.economics import require_cost_data
-from flexhen.problem.file import parse_problem, read_problem
+from flexhen.problem.file import parse_problem
 from flexhen.problem.objectives import GOALS, Minimised
 from flexhen.problem.schema import DesignEntry, Problem, design_of
 from flexhen.problem.selection import select
+from flexhen.tables.problem_file import read_problem
 
 PathLike = str | os.PathLike[str]
 
@@ -45,7 +47,17 @@ def as_path(given: object, of: str) -> Path:
 
 
 def load(problem: Source) -> Problem:
-    """A checked problem: from a file, a mapping with the same keys, or any answer about one."""
+    """Read and check a problem.
+
+    Args:
+        problem: A problem file's path, a mapping with its keys, or any earlier answer about it.
+
+    Returns:
+        The checked problem.
+
+    Raises:
+        InputError: The problem or an argument is wrong. The message says how to mend it.
+    """
     for own in (problem, *(getattr(problem, x, None) for x in ("problem", "source", "_problem"))):
         if isinstance(own, Problem):
             return own
@@ -57,7 +69,7 @@ def load(problem: Source) -> Problem:
 
 
 def with_goals(problem: Problem, case: str | None, goals: GoalEnds | None) -> Problem:
-    """The problem with some goals of one case set anew, or added to it."""
+    """Return the problem with some goals of one case set anew, or added to it."""
     if not goals:
         return problem
     ends = {
@@ -76,7 +88,7 @@ def with_goals(problem: Problem, case: str | None, goals: GoalEnds | None) -> Pr
 
 
 def with_flow_range(problem: Problem, flow_range: FlowEnds | None) -> Problem:
-    """The problem with this range for every stream that has none of its own, in every case."""
+    """Return the problem with this flow range for every stream that has none, in every case."""
     if flow_range is None:
         return problem
     validate(DesignEntry, {"flow_range": flow_range}, "--flow-range")
@@ -87,13 +99,23 @@ def with_flow_range(problem: Problem, flow_range: FlowEnds | None) -> Problem:
     return parse_problem(document, "--flow-range")
 
 
-def case_to_design(problem: Problem, name: str | None, minimize: Minimised | None = None) -> Case:
-    """The case, checked and set up for cost where that is to be minimised or is among its goals."""
-    case = select(problem, name)
+def case_to_design(
+    problem: Problem, name: str | None, minimize: Minimised | None = None, floating: bool = False
+) -> Case:
+    """Return a checked case, set up for cost where that is the objective or a goal."""
+    case = select(problem, name, floating)
     if minimize not in (None, *typing.get_args(Minimised)):
         choices = suggest(str(minimize), typing.get_args(Minimised))
         raise InputError(f"--minimize: unknown objective {minimize!r}; {choices}")
+    if minimize == "emissions" and all(x.emissions is None for x in case.utilities):
+        raise InputError(f"{case.title}: --minimize emissions {NO_EMISSIONS}")
+    case = replace(case, emissions_goal=minimize == "emissions") if minimize else case
     if minimize != "cost" and (minimize or "cost" not in case.goals):
+        if case.averaged and (rule := next((x for x in case.rules if x.needs_areas), None)):
+            raise InputError(
+                f"{case.title}: {rule.place}: needs the areas, which do not work with the average "
+                'basis; use utility_basis = "nominal"'
+            )
         return case
     require_cost_data(case)
     if case.averaged and not minimize and "utility" in case.goals:
@@ -101,9 +123,10 @@ def case_to_design(problem: Problem, name: str | None, minimize: Minimised | Non
             f"{case.title}: cost counts utilities at the nominal point, so beside it the utility "
             'goal cannot be an average; use utility_basis = "nominal"'
         )
-    return replace(case, averaged=False, free_stages=design_of(problem, name).stages is None)
+    free_stages = design_of(problem, name).stages is None
+    return replace(case, averaged=False, free_stages=free_stages, for_cost=True)
 
 
 def single_objective(minimize: Minimised | None, flexibility: float | None) -> Minimised | None:
-    """A required flexibility alone means the least utility."""
+    """Return the one objective, if any. A required flexibility alone means the least utility."""
     return minimize or (None if flexibility is None else "utility")

@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import inspect
 import json
 import math
 import os
@@ -9,21 +10,26 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, TypedDict, TypeVar
 
 from flexhen import __version__
+from flexhen.api import overrides
 from flexhen.api.problems import PathLike, log
 from flexhen.api.results import Result
 from flexhen.api.signals import catching_interrupts
 from flexhen.errors import InputError, suggest
 from flexhen.files import fingerprint, new_folder
-from flexhen.methods.infeasibility import check_temperatures, nothing_yet
+from flexhen.methods.infeasibility import check_forbidden_pairs, nothing_yet
+from flexhen.methods.recovery import first_sound
 from flexhen.methods.synthesis import Synthesis
+from flexhen.methods.temperatures import check_temperatures
 from flexhen.model.data import possible_units
 from flexhen.model.formulation import every_vertex
 from flexhen.problem.case import Case
+from flexhen.problem.checks import unsizable
+from flexhen.problem.documents import refusal
 from flexhen.problem.schema import Problem
 from flexhen.problem.selection import notices
 from flexhen.render.templates import check_overrides
@@ -33,7 +39,7 @@ from flexhen.result.rounding import rounded
 from flexhen.result.stages import without_gaps
 from flexhen.search.clock import Clock, OutOfTime
 from flexhen.search.context import SearchContext
-from flexhen.search.options import SearchOptions
+from flexhen.search.options import SearchOptions, Strategy
 from flexhen.search.outcome import Progress
 from flexhen.search.solver import SearchSolver
 from flexhen.solvers.catalogue import installed_solver
@@ -41,9 +47,30 @@ from flexhen.solvers.execution.runner import FileRunner, Settings
 
 MAX_STREAMS_TO_SOLVE = 300
 
+SIMPLE_START = (
+    "The search ended before a better network was sized, so this is the simple one that it began "
+    "with: each stream has at most one match. Give it more time."
+)
+
 
 class Options(TypedDict, total=False):
-    """What every job that calls a solver takes."""
+    """The keyword arguments that every job with a solver takes.
+
+    Options:
+        solver: "highs" (the default), "cbc", "glpk", "scip", "cplex", "gurobi" or "gams:NAME".
+        vertices: "critical" (the default) adds vertices to the model as they are found to fail.
+            "all" puts every vertex in from the start.
+        time_limit: Seconds after which the best network so far is the result.
+        work_limit: A limit counted in work, so that a run repeats exactly.
+        gap: The relative gap at which a solve may stop.
+        threads: The most threads to use. By default there is one for each core.
+        seed: The seed of the random search.
+        solver_options: Options for the solver, by its own names.
+        templates: A folder of templates that take the place of the shipped ones.
+        keep_models: Whether to keep every model file, and not only those of the proofs.
+        out: The folder for results and model files. With None, no file is kept.
+        progress: A function that is called with the state of the search as it goes on.
+    """
 
     solver: str
     vertices: Literal["critical", "all"]
@@ -55,8 +82,19 @@ class Options(TypedDict, total=False):
     solver_options: Mapping[str, Any]
     templates: PathLike | None
     keep_models: bool
-    out: PathLike | None  # None keeps no files
+    out: PathLike | None
     progress: Callable[[Progress], None] | None
+
+
+Job = TypeVar("Job", bound=Callable[..., Any])
+
+
+def takes_options(job: Job) -> Job:
+    """Add the list of `Options` to a job's docstring, so that `help()` shows it."""
+    if job.__doc__ and Options.__doc__:  # `python -OO` drops docstrings
+        _, options = inspect.cleandoc(Options.__doc__).split("\n\n", 1)
+        job.__doc__ = f"{inspect.cleandoc(job.__doc__)}\n\n{options}"
+    return job
 
 
 def cores() -> int:
@@ -87,7 +125,7 @@ def check_options(options: Options) -> None:
 
 
 def inputs_key(problem: Problem, case: str | None, request: object, options: Options) -> str:
-    """Changes with anything that could change this case's finished result."""
+    """Return a fingerprint of everything that could change this case's finished result."""
     document = problem.as_document()
     document["cases"] = document.get("cases", {}).get(case)
     folder = options.get("templates")
@@ -116,20 +154,39 @@ class OpenRun:
     folders: list[Path]  # where results go: the run's own, then the output folder
     notices: list[str]
     work_limit: float | None
+    templates: list[str]  # the user's own that change the model
 
     def result(self, found: Synthesis, inputs: str = "") -> Result:
+        """Return the result of the best network that passes its audit."""
+        return first_sound(self.context, found, lambda sound: self.audited(sound, inputs))
+
+    def audited(self, found: Synthesis, inputs: str = "") -> Result:
+        """Return the result of just this network. Raises AuditError."""
         context, case = self.context, self.context.case
-        vertices = context.incumbent.vertices if context.options.strategy != "all" else []
-        keys, checked = describe(case, found, vertices)
+        on_all = context.options.strategy in ("all", "written")
+        vertices = [] if on_all else context.incumbent.vertices
+        keys, checked = describe(case, found, vertices, context.clock.must_stop_describing)
+        is_cut_short = not (context.stalled or found.proven or context.clock.is_in_a_hurry)
+        if is_cut_short and found.design.network.units in context.simple_starts:
+            keys["notices"].append(SIMPLE_START)
         keys["notices"] = [*self.notices, *keys["notices"], *context.notices]
         if keys["annual_cost"] and any(objective.involves_cost for objective, _ in found.phases):
             bound = min(context.incumbent.bounds.cost, found.design.cost)
             keys["annual_cost"].lower_bound = rounded(bound) if bound or found.proven else None
+        used = max((unit.stage for unit in found.design.duties), default=0)
+        keys["stages"] = max(1, used) if case.free_stages else case.stages
+        result = self.result_with(keys, found.method, checked, inputs)
+        return result if case.is_retrofit else without_gaps(result)  # a user's own numbers stay
+
+    def result_with(self, keys: dict[str, Any], method: str, checked: int, inputs: str) -> Result:
+        """Return the result with a network's keys, which was checked at so many vertices."""
+        context, case = self.context, self.context.case
+        strategy = context.options.strategy
         record = Run(
-            method=found.method,
+            method=method,
             solver=self.runner.solver.title,
             solver_version=self.runner.version,
-            vertices=context.options.strategy,
+            vertices="all" if strategy == "written" else strategy,
             vertices_total=case.vertex_count,
             vertices_checked=checked,
             models_solved=self.runner.solves,
@@ -140,15 +197,12 @@ class OpenRun:
             seed=context.options.seed,
             threads=context.options.threads,
             work_limit=self.work_limit,
+            templates=self.templates or None,
         )
-        used = max((unit.stage for unit in found.design.duties), default=0)
-        stages = max(1, used) if case.free_stages else case.stages
-        result = Result(
-            problem=case.problem, case=case.name, stages=stages, run=record,
-            source=self.problem,
+        return Result(
+            problem=case.problem, case=case.name, run=record, source=self.problem,
             temperature_unit=case.temperature_unit, duty_unit=case.duty_unit, **keys,
         )  # fmt: skip
-        return result if case.kept else without_gaps(result)  # a user's own numbers stay
 
 
 @contextlib.contextmanager
@@ -159,7 +213,7 @@ def running(
     designing: bool = True,
     began: float | None = None,
 ) -> Iterator[OpenRun]:
-    """The time limit counts from `began`, by the monotonic clock, or else from now."""
+    """Open a run: its folder, solver and clock. The time limit counts from `began`, or from now."""
     began = began or time.monotonic()
     check_options(options)
     if len(case.streams) > MAX_STREAMS_TO_SOLVE:
@@ -167,28 +221,39 @@ def running(
             f"{case.title}: has {len(case.streams)} streams, and the limit for solving is "
             f"{MAX_STREAMS_TO_SOLVE}; design each zone of the plant by itself"
         )
-    vertices = None
-    if case.averaged:
+    if faults := list(unsizable(problem)):
+        raise refusal(faults, problem.as_document(), problem.name)
+    templates, out, vertices = options.get("templates"), options.get("out"), None
+    if changing := overrides.templates_that_change(templates, case):
+        if not designing:
+            raise overrides.refusal(
+                changing, "a rating, or a search by edits, has no model that they fit"
+            )
+        reads_gams = installed_solver(options.get("solver", "highs")).reads_gams
+        overrides.check_as_written(changing, case, "gams" if reads_gams else "lp", case.for_cost)
+        vertices = every_vertex(case, "a template that changes the model", "Use [rules].")
+    elif case.averaged:
         vertices = every_vertex(case, "the average utility", 'Use utility_basis = "nominal".')
     elif options.get("vertices") == "all":
         vertices = every_vertex(
             case, "--vertices all", "The default, --vertices critical, gives the same optimum."
         )
     threads = options.get("threads") or cores()
-    # Some solvers do not repeat on several threads. Otherwise two lanes share them.
+    # Some solvers do not repeat on several threads. Otherwise two processes share them.
     for_a_solve = options.get("threads") if vertices is not None else min(max(threads // 2, 1), 4)
-    templates, out = options.get("templates"), options.get("out")
     settings = Settings(
         solver=options.get("solver", "highs"),
         gap=options.get("gap", 0.0),
         threads=1 if options.get("work_limit") else for_a_solve,
-        lanes=2 if threads > 1 and vertices is None and len(case.streams) > 4 else 1,
+        processes=2 if threads > 1 and vertices is None and len(case.streams) > 4 else 1,
         options={name: str(value) for name, value in options.get("solver_options", {}).items()},
         templates=Path(templates) if templates else None,
+        changes_model=bool(changing),
     )
     installed_solver(settings.solver)
-    if designing:
-        check_temperatures(case, possible := possible_units(case))
+    if designing:  # what forbidden pairs alone rule out is named as a conflict, below
+        free = replace(case, forbidden=frozenset())
+        check_temperatures(free, possible := possible_units(free))
     with contextlib.ExitStack() as stack:
         if out is None:
             scratch = tempfile.TemporaryDirectory(prefix="flexhen-", ignore_cleanup_errors=True)
@@ -199,7 +264,7 @@ def running(
         runner = stack.enter_context(FileRunner(settings, folder.resolve()))
         # For the audit; it loads while the search waits for the solver.
         stack.enter_context(ThreadPoolExecutor(1)).submit(importlib.import_module, "highspy")
-        strategy: Literal["critical", "all"] = "critical" if vertices is None else "all"
+        strategy: Strategy = "critical" if vertices is None else "written" if changing else "all"
         clock = Clock()
         clock.limit(
             options.get("time_limit") or math.inf,
@@ -210,14 +275,18 @@ def running(
         solver = SearchSolver(runner, clock, "all" if options.get("keep_models") else "proofs")
         chosen = SearchOptions(strategy, threads, settings.gap, options.get("seed", 0))
         context = SearchContext.start(case, chosen, clock, solver, vertices)
-        if designing:
+        if designing and not case.forbidden:
             context.possible = possible
+        elif designing:
+            check_forbidden_pairs(context)
         context.progress = options.get("progress") or context.progress
         stack.enter_context(catching_interrupts(context.clock.interrupted.set))
-        told = notices(case)
+        told = notices(case) + ([overrides.notice_of(changing)] if changing else [])
         for notice in told:
             log.warning(notice)
         try:
-            yield OpenRun(problem, context, runner, folders, told, options.get("work_limit"))
+            yield OpenRun(
+                problem, context, runner, folders, told, options.get("work_limit"), changing
+            )
         except OutOfTime:
             raise nothing_yet(context) from None

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 
 @contextlib.contextmanager
 def catching_interrupts(stop: Callable[[], None]) -> Iterator[None]:
-    """The first signal asks for the best result so far. A second one ends the run at once."""
+    """Call `stop` at the first signal. A second one ends the run at once."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -15,6 +15,8 @@ _PAST_FREE_LIMITS = 2100  # rows and columns
 
 @dataclass(frozen=True)
 class SolverState:
+    """Whether one solver is installed and works here."""
+
     name: str
     installed: bool
     version: str | None
@@ -24,7 +26,11 @@ class SolverState:
 
 
 def list_solvers() -> list[SolverState]:
-    """Each installed solver is given a small model and a large one."""
+    """Try each solver on a small model and a large one.
+
+    Returns:
+        The state of every solver that flexhen knows. A failure is in its `note`, and is not raised.
+    """
     with ThreadPoolExecutor(2) as pool:
         return list(pool.map(_state, SOLVERS))
 

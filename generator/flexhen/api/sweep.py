@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from flexhen.api.cluster import Cluster
 from flexhen.api.problems import (
@@ -22,7 +22,7 @@ from flexhen.api.problems import (
     with_goals,
 )
 from flexhen.api.results import RESULT, Result, load_results, publish
-from flexhen.api.running import Options, check_options, cores, inputs_key
+from flexhen.api.running import Options, check_options, cores, inputs_key, takes_options
 from flexhen.api.signals import catching_interrupts
 from flexhen.api.sweep_task import STOPPED, TaskProcess, anneals, compile_for, with_arguments
 from flexhen.errors import FlexhenError, InputError
@@ -35,6 +35,12 @@ Task = dict[str, Any]
 Reply = dict[str, Any]
 _MOST_SUBMITTED = 256
 _TO_START = 0.5  # seconds that a new process takes
+
+
+class _Job(NamedTuple):
+    problem: int  # its place in the list
+    case: str | None
+    flexibility: float | None
 
 
 @dataclass(frozen=True)
@@ -51,8 +57,9 @@ class Failure:
         return {"format": 1, "status": status, **vars(self)}
 
 
+@takes_options
 def sweep(
-    problem: Source,
+    problem: Source | Sequence[Source],
     cases: Sequence[str | None] | None = None,
     *,
     flexibilities: Sequence[float] = (),
@@ -64,50 +71,74 @@ def sweep(
     flow_range: FlowEnds | None = None,
     **options: Unpack[Options],
 ) -> list[Result | Failure]:
-    """Solve each case (all, by default) at each required flexibility (or by its goals).
+    """Solve several problems, cases or flexibilities side by side, within one time limit.
 
-    A finished result in `out` is reused if its inputs are unchanged. All share the time limit.
+    A finished result in `out` is reused if its inputs are unchanged.
+
+    Args:
+        problem: A problem file's path, a mapping with its keys, or any earlier answer about it.
+            Or a list of problems, each of which is solved.
+        cases: The cases to solve. By default they are all of the problem's.
+        flexibilities: The flexibilities to solve each case at. With none, its goals decide.
+        minimize: One objective to minimise, in place of the compromise.
+        operator: How the goals are traded, as in `solve`.
+        goals: (best, worst) for some goals, in place of the problem's. An end that is None comes
+            from the payoff table.
+        jobs: The most solves at once. By default there is one for each core.
+        scheduler: The address of a Dask scheduler to run the solves on.
+        flow_range: The least and most flow, as multiples of the usual, for every stream that has no
+            range of its own.
+        **options: See Options below.
+
+    Returns:
+        A result for each problem, case and flexibility, or a `Failure` where there is no network.
+
+    Raises:
+        InputError: The problem or an argument is wrong. The message says how to mend it.
+        SolverError: No scheduler answers.
     """
-    began, stated = time.monotonic(), with_flow_range(load(problem), flow_range)
+    began = time.monotonic()
+    problems = [with_flow_range(load(x), flow_range) for x in _listed(problem)]
     check_options(options)
     parse_solver(options.get("solver", "highs"))
     if jobs is not None and jobs < 1:
         raise InputError("--jobs: give a whole number from 1")
     out, templates = options.get("out"), options.get("templates")
-    names: Sequence[str | None] = list(stated.cases) if cases is None else cases
-    pairs = [
-        (case, wanted)
-        for case in dict.fromkeys(names) or [None]
+    solves = [
+        _Job(number, case, wanted)
+        for number, stated in enumerate(problems)
+        for case in dict.fromkeys(stated.cases if cases is None else cases) or [None]
         for wanted in dict.fromkeys(flexibilities) or [None]
     ]
-    workers = min(jobs or cores(), len(pairs))
+    workers = min(jobs or cores(), len(solves))
     shared = {key: value for key, value in options.items() if key != "progress"}
     shared["templates"] = str(Path(templates).resolve()) if templates else None
     if not scheduler:
         shared["threads"] = options.get("threads") or max(1, cores() // max(1, workers))
-    folders = _folder_names(pairs)
-    waiting, stopped = set(pairs), threading.Event()
+    folders = _folder_names(solves, len(problems) > 1)
+    waiting, stopped = set(solves), threading.Event()
     compiling, compiled = threading.Lock(), threading.Event()
 
     def compile_once(task: Task) -> None:
-        """Every solve that needs the search waits for it here, and the clock waits too."""
+        """Compile the annealer for the first task that needs it. Others, and the clock, wait."""
         with compiling:
             if not (compiled.is_set() or stopped.is_set()) and anneals(task):
                 compiled.set()
                 pool.compile_for(task)
 
-    def seconds_for(pair: tuple[str | None, float | None]) -> float:
-        """An equal share of the time that is left, for a solve that starts now."""
+    def seconds_for(job: _Job) -> float:
+        """Return an equal share of the time that is left, for a solve that starts now."""
         waves = math.ceil(len(waiting) / max(1, jobs or pool.places))
-        waiting.discard(pair)
+        waiting.discard(job)
         return max(_TO_START, (pool.deadline - time.monotonic()) / waves - _TO_START)
 
-    def one(pair: tuple[str | None, float | None]) -> Result | Failure:
-        case, wanted = pair
+    def one(job: _Job) -> Result | Failure:
+        stated, case, wanted = problems[job.problem], job.case, job.flexibility
         label = f"{'case ' + case if case else stated.name}" + (
             "" if wanted is None else f" at {wanted:g}"
         )
-        folder = Path(out).resolve() / folders[pair] if out else None
+        label = f"problem {job.problem + 1}, {label}" if problems[1:] else label
+        folder = Path(out).resolve() / folders[job] if out else None
         try:
             own = with_goals(stated, case, goals)
             inputs = inputs_key(
@@ -124,11 +155,11 @@ def sweep(
             }
             task = {"problem": own.as_document(), "case": case, "arguments": arguments}
             compile_once(task)
-            reply = STOPPED if stopped.is_set() else pool.run(task, lambda: seconds_for(pair))
+            reply = STOPPED if stopped.is_set() else pool.run(task, lambda: seconds_for(job))
         except FlexhenError as error:
             reply = {"error": str(error), "exit_code": error.exit_code}
         finally:
-            waiting.discard(pair)
+            waiting.discard(job)
         if "error" in reply:
             log.info(f"{label}: no network")
             return Failure(stated.name, case, reply["error"], reply["exit_code"])
@@ -138,19 +169,19 @@ def sweep(
 
     deadline = began + (options.get("time_limit") or math.inf)
     pool = (
-        Cluster(scheduler, stopped, deadline, min(jobs or len(pairs), len(pairs)))
+        Cluster(scheduler, stopped, deadline, min(jobs or len(solves), len(solves)))
         if scheduler
         else _Local(stopped, deadline)
     )
     # A cluster gets every task at once, since it may add workers for those that wait.
     at_once = jobs or (_MOST_SUBMITTED if scheduler else pool.places)
-    log.info(f"{len(pairs)} to solve. Ctrl-C stops, and keeps the best networks so far.")
+    log.info(f"{len(solves)} to solve. Ctrl-C stops, and keeps the best networks so far.")
     with (
         contextlib.closing(pool),
         catching_interrupts(stopped.set),
         ThreadPoolExecutor(at_once) as threads,
     ):
-        futures = [threads.submit(one, pair) for pair in pairs]
+        futures = [threads.submit(one, job) for job in solves]
         while wait(futures, 0.2).not_done:  # on Windows, Ctrl-C cannot break an endless wait
             pass
         found = [future.result() for future in futures]
@@ -162,20 +193,33 @@ def sweep(
     return found
 
 
-def _folder_names(
-    pairs: Sequence[tuple[str | None, float | None]],
-) -> dict[tuple[str | None, float | None], str]:
-    """Distinct also on a file system that ignores case."""
-    folded = [str(case).lower() for case in {case for case, _ in pairs}]
-    return {
-        (case, wanted): (
+def _listed(problem: Source | Sequence[Source]) -> list[Source]:
+    """Return the problems of a sweep. The results of a front or a sweep stand for their one."""
+    if not isinstance(problem, list | tuple):
+        return [problem]  # type: ignore[list-item]
+    if not problem:
+        raise InputError("there is no problem in the list; give at least one")
+    results = [item for item in problem if isinstance(item, Result)]
+    is_one = all(isinstance(x, Result | Failure) for x in problem) and all(
+        x.source == results[0].source for x in results
+    )
+    return [results[0]] if results and is_one else list(problem)
+
+
+def _folder_names(jobs: Sequence[_Job], numbered: bool) -> dict[_Job, str]:
+    """Return a folder name for each solve, distinct also where the file system ignores case."""
+    folded = [str(case).lower() for case in {job.case for job in jobs}]
+
+    def name(problem: int, case: str | None, flexibility: float | None) -> str:
+        own = (
             "base"
             if case is None
             else "case-" + slug(case + " " * (folded.count(case.lower()) > 1))
         )
-        + ("" if wanted is None else f"-at-{wanted!r}")
-        for case, wanted in pairs
-    }
+        at = "" if flexibility is None else f"-at-{flexibility!r}"
+        return (f"problem-{problem + 1}-" if numbered else "") + own + at
+
+    return {job: name(*job) for job in jobs}
 
 
 def _finished(folder: Path | None, inputs: str, gap: float) -> Result | None:

@@ -46,7 +46,7 @@ def main() -> None:
 
 
 def anneals(task: dict[str, Any]) -> bool:
-    """Whether its solve is likely to need the compiled search."""
+    """Return whether a task's solve is likely to need the compiled annealer."""
     case = select(load(task["problem"]), task["case"])
     goal, wanted = (task["arguments"][key] for key in ("minimize", "flexibility"))
     for_cost = goal == "cost" or (goal is None and wanted is None and "cost" in case.goals)

@@ -16,14 +16,24 @@ class Tabular:
         raise NotImplementedError
 
     def to_rows(self, table: str | None = None) -> list[Row]:
-        """One of its tables, by default the first. An inner key is named as "bypass.most"."""
+        """Return one table as a list of rows.
+
+        Args:
+            table: The table's name. By default it is the first.
+
+        Returns:
+            A mapping for each row. An inner key is named as "bypass.most".
+
+        Raises:
+            InputError: There is no such table.
+        """
         tables = self._tables()
         if table is not None and table not in tables:
             raise InputError(f"there is no table {table!r}; {suggest(str(table), tables)}")
         return [dict(_flat(row, "")) for row in tables[table or next(iter(tables))]]
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """The same as a DataFrame."""
+        """Return the table that `to_rows` gives as a DataFrame, or InputError without pandas."""
         try:
             import pandas
         except ImportError:

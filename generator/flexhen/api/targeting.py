@@ -24,10 +24,23 @@ def targets(
     flexibility: float | None = None,
     flow_range: FlowEnds | None = None,
 ) -> Targets:
-    """The least utility, area, units and cost, and how they change with the least approach.
+    """Find the least utility, area, units and cost, and how they change with the least approach.
 
-    `dt_min` takes the place of the problem's own. `page` is an HTML file to draw the curves in.
-    With a `flexibility` or any range of flow, the targets at the envelope's corners are given too.
+    Args:
+        problem: A problem file's path, a mapping with its keys, or any earlier answer about it.
+        case: The name of one of the problem's cases, or None for the problem as it stands.
+        dt_min: A least approach temperature, in place of the problem's.
+        page: An HTML file to draw the composite curves in.
+        flexibility: A drift in degrees. With this or any range of flow, the targets at the
+            envelope's corners are given too.
+        flow_range: The least and most flow, as multiples of the usual, for every stream that has no
+            range of its own.
+
+    Returns:
+        The targets.
+
+    Raises:
+        InputError: The problem or an argument is wrong. The message says how to mend it.
     """
     stated = with_flow_range(load(problem), flow_range)
     if dt_min is not None and not 0 <= dt_min <= 10_000:
@@ -59,13 +72,16 @@ def targets(
 
 
 def _usual_contribution(problem: Problem) -> float | None:
-    """None if some stream has none, and so relies on dt_min."""
+    """Return the streams' median `dt_contribution`, or None if some stream relies on dt_min."""
     given = [s.dt_contribution for s in problem.streams if s.dt_contribution is not None]
     return statistics.median(given) if len(given) == len(problem.streams) else None
 
 
 def _with_approach(problem: Problem, case: str | None, approach: float, own: float) -> Problem:
-    """Where no stream relies on dt_min, each contribution is scaled, or raised if `own` is 0."""
+    """Return the problem at another least approach.
+
+    Where no stream relies on dt_min, each contribution is scaled, or raised if `own` is 0.
+    """
     design, changes = design_of(problem, case), dict[str, object]()
     dt_min = approach
     if _usual_contribution(problem) is not None:
@@ -74,12 +90,12 @@ def _with_approach(problem: Problem, case: str | None, approach: float, own: flo
             return value * (approach / own) if own else value + approach / 2
 
         dt_min = approach if design.dt_min is None else 2 * scaled(design.dt_min / 2)
-        for key in ("streams", "utilities"):
+        for key in ("streams", "utilities", "heat_pumps"):
             changes[key] = tuple(
                 x.model_copy(update={"dt_contribution": scaled(x.dt_contribution)})
                 if x.dt_contribution is not None
                 else x
-                for x in getattr(problem, key)
+                for x in getattr(problem, key) or ()
             )
     # No target depends on the approach at a vertex, which may not be above dt_min.
     changes["design"] = design.model_copy(update={"dt_min": dt_min, "vertex_dt_min": 0})

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from flexhen import Failure, Problem, Result
 
 
-_RETROFIT = ("existing", "add", "move", "changes")
+_OF_ONE_CASE = ("existing", "add", "move", "changes", "structure", "log", "meet", "tolerance")
 
 
 def prepared(path: Path, case: str | None, given: dict[str, Any], job: str = "") -> "Problem":
@@ -54,12 +54,7 @@ def finish(results: "list[Result] | list[Result | Failure]", out: Path) -> None:
 @options.case
 @click.option("--all-cases", is_flag=True, help="Solve every case, in parallel.")
 @options.goals
-@click.option(
-    "--operator",
-    type=click.Choice(["two-phase", "minimum", "average"]),
-    default="two-phase",
-    help="Both phases (default), or one operator alone.",
-)
+@options.operator
 @options.minimize
 @click.option(
     "--flexibility",
@@ -71,6 +66,15 @@ def finish(results: "list[Result] | list[Result | Failure]", out: Path) -> None:
 )
 @click.option("--interactive", is_flag=True, help="Choose and revise the intervals at a prompt.")
 @options.retrofit
+@click.option(
+    "--structure", type=options.FILE, metavar="NETWORK", help="Size just these units, as new ones."
+)
+@click.option("--alternatives", type=int, metavar="N", help="Give up to N networks that differ.")
+@click.option("--log", type=options.FILE, help="Design for the least cost over this log.")
+@click.option(
+    "--meet", type=float, metavar="SHARE", help="Of the log's time, on target. [default: 0.99]"
+)
+@options.tolerance
 @click.option("--jobs", type=int, help="Solves at once in a sweep. [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run a sweep on this Dask cluster.")
 @options.flow_range
@@ -81,6 +85,7 @@ def solve(
     all_cases: bool,
     flexibilities: tuple[float, ...],
     interactive: bool,
+    alternatives: int | None,
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
@@ -100,22 +105,25 @@ def solve(
         click.get_current_context().with_resource(started_early("highs"))
 
     from flexhen.cli.output import print_json
-    from flexhen.cli.views import show_result, show_sweep
+    from flexhen.cli.views import show_alternatives, show_result, show_sweep
 
-    retrofit = any(given[key] is not None for key in _RETROFIT)
+    is_of_one = alternatives is not None or any(given[key] is not None for key in _OF_ONE_CASE)
     if all_cases and case is not None:
         raise InputError("give --case or --all-cases, not both")
-    if (many and retrofit) or (
-        interactive and (many or flexibilities or retrofit or given["minimize"])
+    if (many and is_of_one) or (
+        interactive and (many or flexibilities or is_of_one or given["minimize"])
     ):
         raise InputError(
-            "--interactive and --from each work on one case by its goals; leave out the others"
+            "--interactive, --from, --structure, --alternatives and --log each work on one case; "
+            "leave out the others"
         )
     if scheduler and not many:
         raise InputError("--scheduler runs a sweep; add --all-cases, or leave it out")
-    stated = prepared(problem, case, given, "-sweep" if many else "")
+    stated = prepared(
+        problem, case, given, "-sweep" if many else "-edited" * bool(given["structure"])
+    )
     if many:
-        given = {key: value for key, value in given.items() if key not in _RETROFIT}
+        given = {key: value for key, value in given.items() if key not in _OF_ONE_CASE}
         cases = None if all_cases else [case]
         found = flexhen.sweep(
             stated, cases, flexibilities=flexibilities, jobs=jobs, scheduler=scheduler, **given
@@ -123,12 +131,30 @@ def solve(
         (print_json if as_json else show_sweep)(found)
         finish(found, given["out"])
         return
+    flexibility = next(iter(flexibilities), None)
+    if alternatives is not None:
+        unpaired = [given.pop(key) for key in ("structure", "log", "meet", "tolerance")]
+        if any(value is not None for value in unpaired):
+            raise InputError("--alternatives does not yet work with --structure or --log")
+        several = flexhen.alternatives(stated, alternatives, case, flexibility=flexibility, **given)
+        (print_json if as_json else show_alternatives)(several)
+        finish(several, given["out"])
+        return
     if interactive:
         from flexhen.cli.interactive import converse
 
         result = converse(stated, case, given, as_json)
     else:
-        result = flexhen.solve(stated, case, flexibility=next(iter(flexibilities), None), **given)
+
+        def job(own: "Problem") -> "Result":
+            return flexhen.solve(own, case, flexibility=flexibility, **given)
+
+        if given["log"] is None:
+            result = job(stated)
+        else:
+            from flexhen.cli.asking import with_a_log
+
+            result = with_a_log(stated, job)
     if as_json or not interactive:
         (print_json if as_json else show_result)(result)
     finish([result], given["out"])

@@ -6,6 +6,7 @@ import click
 
 import flexhen
 from flexhen.api.problems import with_goals
+from flexhen.api.running import Options
 from flexhen.cli.output import complain, tell
 from flexhen.cli.views import show_payoff, show_result
 from flexhen.errors import InfeasibleError, InputError
@@ -19,11 +20,7 @@ def converse(
     problem: "flexhen.Problem", case: str | None, given: dict[str, Any], quiet: bool
 ) -> "flexhen.Result":
     """With `quiet`, the tables go to stderr, which leaves stdout for JSON."""
-    options = {
-        key: value
-        for key, value in given.items()
-        if key not in ("goals", "operator", "existing", "add", "move", "changes", "minimize")
-    }
+    options = {key: x for key, x in given.items() if key in Options.__annotations__}
     bounded: dict[str, Any] = options | {"time_limit": given["time_limit"] or _PAYOFF_SECONDS}
     table = flexhen.payoff(with_goals(problem, case, given["goals"]), case, **bounded)
     show_payoff(table, quiet)

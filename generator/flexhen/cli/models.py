@@ -1,4 +1,4 @@
-"""generate, diff, listing and solvers."""
+"""generate, solution, diff, listing and solvers."""
 
 from pathlib import Path
 from typing import Any
@@ -24,47 +24,49 @@ def _floor(ctx: click.Context, parameter: click.Parameter, text: str | None) -> 
     return round(value - 0.5 * 10.0 ** -len(decimals), 12) if rounded else value
 
 
+def stating_a_model(command: options.Command) -> options.Command:
+    """The flags that `generate` and `solution` share."""
+    for option in reversed((
+        options.case,
+        click.option("--format", type=click.Choice(["gms", "lp", "mps", "nl"]),
+            help="Of the files that are written. [default: gms and lp]"),
+        click.option("--floor", callback=_floor, metavar="X",
+            help="Phase I's result, for phase II. With three decimals or more, taken as rounded."),
+        options.goals,
+        options.operator,
+        options.minimize,
+        click.option("--flexibility", type=float, metavar="DEGREES",
+            help="Require this flexibility; alone, for the least utility."),
+        options.retrofit,
+        click.option("--network", type=options.FILE, metavar="FILE",
+            help="The model of this one network: its rating if it has areas, or else its sizing."),
+        click.option("--result", type=options.FILE, metavar="FILE",
+            help="The problem that this result answered, on its critical vertices."),
+        click.option("--vertices", type=click.Choice(["critical", "all"]),
+            help="With --result, all keeps every vertex."),
+        click.option("--solver", metavar="NAME",
+            help="The solver that the .gms names, or none for GAMS's own choice. [default: cplex]"),
+        options.flow_range,
+        options.templates,
+    )):  # fmt: skip
+        command = option(command)
+    return command
+
+
 @click.command()
 @options.problem
-@options.case
-@click.option("--format", type=click.Choice(["gms", "lp"]), help="[default: both]")
+@stating_a_model
 @click.option("--out", type=options.FILE, default="out", metavar="DIR", help="[default: out]")
 @click.option(
     "--check", is_flag=True, help="Write nothing; exit 1 with a diff if the files are stale."
 )
-@click.option(
-    "--floor",
-    callback=_floor,
-    metavar="X",
-    help="Phase I's result, for phase2.lp. With three decimals or more it is taken as rounded.",
-)
-@options.goals
-@options.minimize
-@click.option(
-    "--flexibility",
-    type=float,
-    metavar="DEGREES",
-    help="Require this flexibility; alone, for the least utility.",
-)
-@click.option(
-    "--result",
-    type=options.FILE,
-    metavar="FILE",
-    help="Use this result's critical vertices, intervals and floor, and start cost from it.",
-)
-@click.option(
-    "--solver",
-    metavar="NAME",
-    help="The solver that the .gms names, or none for GAMS's own choice. [default: cplex]",
-)
-@options.flow_range
-@options.templates
 def generate(problem: Path, case: str | None, out: Path, check: bool, **given: Any) -> None:
-    """Write the model as GAMS and LP files. No solver is used.
+    """Write the model as GAMS, LP, MPS or AMPL files. No solver is used.
 
     \b
     Example:
       flexhen generate example1.toml --case II --floor 0.8095
+      flexhen generate cost.toml --minimize cost --format nl
     """
     from flexhen.cli.output import complain, tell
 
@@ -72,14 +74,54 @@ def generate(problem: Path, case: str | None, out: Path, check: bool, **given: A
     if not check:
         for path in generated.write(out):
             click.echo(f"Wrote {path}")
+            for line in generated.fidelity.get(path.name, ()):
+                click.echo(f"  {line}")
         for line in generated.left_out:
             tell(line)
+        for path in generated.outdated(out):
+            tell(f"{path} is stale; generate it again, or delete it.")
     elif changes := generated.stale(out):
         click.echo(changes, nl=False)
-        complain(f"the models in {out} are stale; run this command without --check")
+        complain(f"the models in {out} are stale; generate them again, or delete them")
         click.get_current_context().exit(1)
     else:
         click.echo(f"Up to date: {', '.join(generated.names)}")
+
+
+@click.command()
+@click.argument("file", type=options.FILE)
+@click.option("--problem", type=options.FILE, required=True, help="The model's problem.")
+@stating_a_model
+@click.option(
+    "--out",
+    type=options.FILE,
+    metavar="DIR",
+    help="For the result. [default: out/runs/PROBLEM-CASE]",
+)
+@options.as_json
+def solution(file: Path, problem: Path, case: str | None, as_json: bool, **given: Any) -> None:
+    """Make an audited result from any solver's solution of a generated model.
+
+    Give the flags that generate had. After phase I, it writes the file for phase II.
+
+    \b
+    Example:
+      flexhen solution phase1.sol --problem example1.toml --case II
+    """
+    from flexhen.cli.output import print_json
+    from flexhen.cli.views import show_flexibility, show_result
+
+    stated = prepared(problem, case, given)
+    found = flexhen.result_from_solution(
+        file, stated, case, gams_solver=given.pop("solver"), **given
+    )
+    if isinstance(found, flexhen.Result):
+        (print_json if as_json else show_result)(found)
+        finish([found], given["out"])
+    elif as_json:
+        print_json(found)
+    else:
+        show_flexibility(found)
 
 
 @click.command()
@@ -152,4 +194,4 @@ def solvers(as_json: bool) -> None:
     (print_json if as_json else show_solvers)(flexhen.list_solvers())
 
 
-COMMANDS = (generate, diff, listing, solvers)
+COMMANDS = (generate, solution, diff, listing, solvers)

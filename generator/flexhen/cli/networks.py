@@ -1,4 +1,4 @@
-"""flex and report."""
+"""flex, replay and report."""
 
 from pathlib import Path
 from typing import Any
@@ -7,6 +7,7 @@ import click
 
 import flexhen
 from flexhen.cli import options
+from flexhen.cli.designs import prepared
 from flexhen.errors import InputError
 
 
@@ -71,7 +72,7 @@ def flex(
     stated = flexhen.load(problem)
 
     def show(found: flexhen.Flexibility) -> None:
-        print_json(found) if as_json else show_flexibility(found, stated)
+        print_json(found) if as_json else show_flexibility(found)
 
     try:
         show(
@@ -84,6 +85,66 @@ def flex(
         raise
     if found.at and not found.at.feasible:
         click.get_current_context().exit(3)
+
+
+@click.command()
+@click.argument("problem", type=options.FILE)
+@click.argument("network", type=options.FILE)
+@click.argument("log", type=options.FILE)
+@options.case
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.FILE,
+    multiple=True,
+    metavar="FILE",
+    help="Each row's results as .csv or .xlsx, or the page as .html.",
+)
+@options.tolerance
+@click.option("--period", metavar="NAME", help="Whose targets hold. [default: the longest]")
+@options.flow_range
+@options.solver
+@options.time_limit
+@options.out
+@options.as_json
+def replay(
+    problem: Path,
+    network: Path,
+    log: Path,
+    case: str | None,
+    outputs: tuple[Path, ...],
+    as_json: bool,
+    **given: Any,
+) -> None:
+    """Run a network at each row of a plant's log, and sum up the year.
+
+    LOG is a CSV file or a workbook, with a time in each row and columns of inlets and flows.
+
+    \b
+    Example:
+      flexhen init log
+      flexhen replay log.toml log.network.toml log.csv -o rows.csv
+    """
+    from flexhen.api.results import REPORT
+    from flexhen.cli.asking import with_a_log
+    from flexhen.cli.output import print_json, tell
+    from flexhen.cli.views import show_replay
+
+    for output in outputs:
+        if output.suffix.lower() not in (".html", ".htm", ".csv", ".xlsx"):
+            raise InputError(f"{output}: unknown kind of file; end it in .csv, .xlsx or .html")
+        if output.resolve() == log.resolve():
+            raise InputError(f"{output}: is the log itself; give another name")
+    stated = prepared(problem, case, given, "-replay")
+    given = {key: value for key, value in given.items() if value is not None}
+    found = with_a_log(stated, lambda own: flexhen.replay(own, network, log, case, **given))
+    (print_json if as_json else show_replay)(found)
+    for output in outputs:
+        flexhen.write_report(found, output)
+    tell("Saved " + " and ".join(map(str, (given["out"] / REPORT, *outputs))))
+    if found.interrupted:
+        click.get_current_context().exit(130)
 
 
 @click.command()
@@ -113,4 +174,4 @@ def report(result: Path, output: Path | None, problem: Path | None, case: str | 
     click.echo(f"Wrote {output}")
 
 
-COMMANDS = (flex, report)
+COMMANDS = (flex, replay, report)

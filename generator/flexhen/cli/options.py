@@ -72,9 +72,15 @@ goals = click.option(
     "--goal", "goals", multiple=True, callback=_goals, metavar="NAME=BEST:WORST",
     help="Set a goal's interval. An empty end comes from the payoff table.",
 )  # fmt: skip
+operator = click.option(
+    "--operator",
+    type=click.Choice(["two-phase", "minimum", "average"]),
+    default="two-phase",
+    help="Both phases (default), or one operator alone.",
+)
 minimize = click.option(
     "--minimize",
-    type=click.Choice(["cost", "utility", "units"]),
+    type=click.Choice(["cost", "utility", "units", "emissions"]),
     help="One objective, at the flexibility required, in place of the goals.",
 )
 templates = click.option(
@@ -86,14 +92,26 @@ solver = click.option(
 )  # fmt: skip
 
 
+time_limit = click.option(
+    "--time-limit", type=float, metavar="SECONDS", help="Stop then, with what has been found."
+)
+out = click.option(
+    "--out", type=FILE, metavar="DIR",
+    help="For results, models and logs. [default: out/runs/PROBLEM-CASE]",
+)  # fmt: skip
+tolerance = click.option(
+    "--tolerance", type=float, metavar="DEGREES",
+    help="How far an outlet may be off its target in a row of a log. [default: 0.1]",
+)  # fmt: skip
+
+
 def solving(command: Command) -> Command:
     """The options of `flexhen.api.running.Options`."""
     for option in reversed((
         solver,
         click.option("--vertices", type=click.Choice(["critical", "all"]), default="critical",
             help="Add critical vertices as needed (default), or solve the paper's full model."),
-        click.option("--time-limit", type=float, metavar="SECONDS",
-            help="Stop then, with the best network found."),
+        time_limit,
         click.option("--work-limit", type=float, metavar="WORK",
             help="Stop after this much work; 1 is a second or two of one core. The run repeats."),
         click.option("--gap", type=float, default=0.0, help="Stop within this relative gap."),
@@ -105,8 +123,7 @@ def solving(command: Command) -> Command:
             help="Pass an option to the solver."),
         templates,
         click.option("--keep-models", is_flag=True, help="Keep the search's scratch models too."),
-        click.option("--out", type=FILE, metavar="DIR",
-            help="For results, models and logs. [default: out/runs/PROBLEM-CASE]"),
+        out,
         as_json,
     )):  # fmt: skip
         command = option(command)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _QUIET_AT_FIRST = 3.0  # seconds
 _BETWEEN_GAINS = 2.0
 _BETWEEN_LINES = 15.0
+_BAR = 30  # characters
 
 
 def tell(text: str) -> None:
@@ -89,12 +90,17 @@ class ProgressLines:
         self._every_step = every_step
         self._last_time = -math.inf
         self._last_text = ""
+        self._has_a_bar = False
 
     def __call__(self, progress: "Progress") -> None:
         from flexhen.report.figures import figure, grouped
 
+        if progress.share is not None:
+            return self._bar(progress.step, progress.seconds, progress.share)
         text = "no network" if progress.done else "no network yet"
-        if progress.units is not None:
+        if progress.units is not None and progress.utility is None:
+            text = f"{progress.units} units"
+        elif progress.units is not None:
             spelt = grouped if progress.utility_unit == "a year" else figure
             text = (
                 f"utility {spelt(progress.utility)} {progress.utility_unit}, flexibility "
@@ -107,9 +113,21 @@ class ProgressLines:
             text += f", gap {progress.gap:.1%}" if progress.gap else ", proven"
         if not (progress.done and self._every_step):
             wait = _BETWEEN_LINES if text == self._last_text else _BETWEEN_GAINS
-            if progress.seconds < max(_QUIET_AT_FIRST, self._last_time + wait):
+            is_due = progress.seconds >= max(_QUIET_AT_FIRST, self._last_time + wait)
+            if not (is_due or progress.at_once):
                 return
             if not self._last_text:
                 tell("Still solving. Press Ctrl-C to stop and keep the best network so far.")
             self._last_time, self._last_text = progress.seconds, text
         tell(f"{progress.seconds:6.1f} s  {progress.step}: {text}")
+
+    def _bar(self, step: str, seconds: float, share: float) -> None:
+        """Show a long step's bar: in place on a terminal, and else on a line now and then."""
+        in_place = sys.stderr.isatty()
+        wait = 0.1 if in_place else _BETWEEN_GAINS
+        is_due = seconds >= max(1.0, self._last_time + wait) if share < 1 else self._has_a_bar
+        if is_due:
+            self._last_time, self._has_a_bar = seconds, share < 1
+            text = f"{seconds:6.1f} s  {step} [{'#' * int(_BAR * share):.<{_BAR}}] {share:4.0%}"
+            with contextlib.suppress(OSError):
+                click.echo("\r" * in_place + text, err=True, nl=share >= 1 or not in_place)

@@ -14,8 +14,11 @@ _NEXT_STEPS = {
     "exchangers": "import exchangers.csv --dt-min 10 -o plant.toml",
     "flows": "solve flows.toml --minimize cost --flexibility 5",
     "shells": "solve shells.toml --minimize cost --flexibility 5",
+    "log": "replay log.toml log.network.toml log.csv",
+    "site": "targets site.toml",
     "periods": "solve periods.toml --minimize cost --flexibility 5",
     "retrofit": "flex retrofit.toml retrofit.network.toml",
+    "test-run": "import test-run.csv --dt-min 15 -o plant.toml",
     "workbook": "import workbook.xlsx -o plant.toml",
 }
 
@@ -25,9 +28,9 @@ _NEXT_STEPS = {
 def init(example: str) -> None:
     """Copy an example problem into this folder.
 
-    cost, flows, shells, periods and retrofit show those features. workbook is a spreadsheet of
-    streams to import, and exchangers a list of existing units. example1 and example2 are the
-    paper's, and 22sp1 is a large plant. An unknown name lists the others.
+    cost, flows, shells, periods, site, log and retrofit show those features. workbook is a sheet
+    of streams to import, and exchangers and test-run are lists of existing units. example1 and
+    example2 are the paper's, and 22sp1 is a large plant. An unknown name lists the others.
 
     \b
     Example:
@@ -71,7 +74,7 @@ def init(example: str) -> None:
     multiple=True,
     callback=options.pairs,
     metavar="FIELD=HEADING",
-    help="Name a column.",
+    help="Name a column, by its heading or its letter.",
 )
 @click.option(
     "--unit",
@@ -85,6 +88,22 @@ def init(example: str) -> None:
 @click.option(
     "--table", "tables", multiple=True, metavar="CELL", help="Read the table that starts here."
 )
+@click.option(
+    "--row",
+    "rows",
+    multiple=True,
+    callback=options.pairs,
+    metavar="NAME=KIND",
+    help="Say whether a row is a stream or a utility.",
+)
+@click.option(
+    "--piping",
+    multiple=True,
+    callback=options.pairs,
+    metavar="STREAM=N",
+    help="Choose one of the pipings that fit a stream.",
+)
+@click.option("--hidden-rows", type=click.Choice(["read", "skip"]), help="For a workbook with any.")
 @click.option("--ignore", multiple=True, metavar="HEADING", help="Leave out a column.")
 @click.option("--flexibility", type=float, metavar="DEGREES", help="To ask for. [default: 5 K]")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="For numbers such as 1,234.")

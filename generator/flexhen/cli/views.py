@@ -7,16 +7,17 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from flexhen.problem.objectives import GOALS
-from flexhen.problem.selection import select
-from flexhen.report import rating, retrofit, tables
+from flexhen.report import maintenance, rating, replay, retrofit, tables
 from flexhen.report import targets as target_tables
+from flexhen.report.alternatives import alternatives_table
 from flexhen.report.figures import Table, figure, grouped, point_text
+from flexhen.report.site import site_tables
 from flexhen.report.summary import missed_sentence
 from flexhen.report.terminal import Terminal
 from flexhen.result.record import Record, case_of
 
 if TYPE_CHECKING:
-    from flexhen import Failure, Flexibility, Payoff, Problem, Result, SolverState, Targets
+    from flexhen import Failure, Flexibility, Payoff, Replay, Result, SolverState, Targets
     from flexhen.comparison.changes import Change
     from flexhen.solvers.listing.parser import Listing
 
@@ -35,6 +36,12 @@ def show_front(results: Sequence[Result]) -> None:
         terminal.line(alert, "bold")
     for table in (retrofit.ladder_table(results, case), *retrofit.step_tables(results)):
         terminal.table(table)
+
+
+def show_alternatives(results: Sequence[Result]) -> None:
+    terminal = Terminal()
+    terminal.result(results[0])
+    terminal.table(alternatives_table(results, case_of(results[0])))
 
 
 def show_sweep(found: Sequence[Result | Failure]) -> None:
@@ -91,26 +98,32 @@ def show_targets(targets: Targets) -> None:
     terminal.line(f"Targets of {targets.problem} ({targets.streams} streams)", "bold")
     terminal.facts(target_tables.headline(targets))
     terminal.table(target_tables.periods_table(targets))
+    terminal.table(target_tables.zones_table(targets))
     terminal.table(target_tables.levels_table(targets))
     terminal.table(target_tables.sweep_table(targets))
 
 
-def show_flexibility(found: Flexibility, problem: Problem) -> None:
-    terminal, case = Terminal(), select(problem, found.case)
+def show_flexibility(found: Flexibility) -> None:
+    terminal, case = Terminal(), found._case
     alerts = rating.alerts(found, case)
     for text in [*alerts, *[""] * bool(alerts)]:
         terminal.line(text, "bold")
     terminal.line(f"{case.title}: a network of {found.units} units", "bold")
     terminal.facts(rating.headline(found, case))
-    terminal.table(rating.undersized_table(found, case))
-    terminal.table(rating.rooms_table(found, case))
-    terminal.table(rating.flows_table(found, case))
+    terminal.table(maintenance.cleaning_table(found, case))
+    terminal.table(maintenance.splits_table(found, case))
+    for table in (*site_tables(found.utility, case), tables.rules_table(found.rules)):
+        terminal.table(table)
     if found.at is None:
         for title, loads in tables.nominal_points(found.exchangers, found.periods):
             terminal.table(tables.loads_table(loads, case, title or "At the nominal point"))
-        terminal.table(rating.reconciled_table(found, case))
+        readings = maintenance.readings_table(found, case, in_full=False)
+        terminal.table(readings or rating.reconciled_table(found, case))
         terminal.table(rating.use_table(found, case))
         terminal.table(rating.best_table(found, case))
+    for limits in (rating.undersized_table, rating.rooms_table, rating.flows_table):
+        terminal.table(limits(found, case))
+    if found.at is None:
         return
     point = point_text(found.at.shifts, found.at.flows)
     if not found.at.feasible:
@@ -124,6 +137,15 @@ def show_flexibility(found: Flexibility, problem: Problem) -> None:
         )
     if found.at.exchangers:
         terminal.table(tables.loads_table(found.at.exchangers, case, f"At {point}"))
+
+
+def show_replay(found: Replay) -> None:
+    terminal, case = Terminal(), found._series.case
+    terminal.line(f"{case.title}: over {found.log}{case.when}", "bold")
+    lines = [(x.label, f"{x.value} ({x.remark})") for x in replay.cards(found, case)]
+    terminal.facts([*lines, *replay.facts(found, case)])
+    for table in replay.tables(found, case):
+        terminal.table(table)
 
 
 def show_changes(changes: Sequence[Change]) -> None:

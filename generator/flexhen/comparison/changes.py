@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Change:
-    """`area` is streams, utilities, periods, design, goals, cases, problem, equations or
+    """`area` is streams, utilities, periods, design, rules, goals, cases, problem, equations or
     variables."""
 
     area: str

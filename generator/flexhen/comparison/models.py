@@ -1,16 +1,21 @@
 """How two LP files differ in meaning. Order never counts."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from flexhen.comparison.changes import Change, changes
+from flexhen.comparison.renames import renames
 from flexhen.problem.objectives import GOALS
 from flexhen.render.lp_reader import LpModel, LpRow
 
 
 def between_models(old: LpModel, new: LpModel) -> Iterator[Change]:
+    names = renames(_uses(old), _uses(new), lambda was, now: 0 if was == now else 2)
+    yield from (Change("streams", was, f"renamed to {now}") for was, now in names.items())
+    old = _with_labels(old, names)
     for area, read in (("streams", _streams), ("goals", _goals)):
         for subject, change in changes(read(old), read(new)):
             yield Change(area, subject, change)
@@ -27,6 +32,35 @@ def between_equations(old: LpModel, new: LpModel) -> Iterator[Change]:
 
     before, after = ({name: parts(row) for name, row in model.rows.items()} for model in (old, new))
     return _families("equations", "rows", before, after)
+
+
+def _labels(name: str) -> list[str]:
+    return name.partition("(")[2].removesuffix(")").split(",")
+
+
+def _uses(model: LpModel) -> dict[str, Counter[tuple[object, ...]]]:
+    """Return, for each label, the numbers that it goes with. They stay if only names change."""
+    uses: dict[str, Counter[tuple[object, ...]]] = defaultdict(Counter)
+    for row, (terms, _, limit) in model.rows.items():
+        for column, value in terms.items():
+            for label in _labels(column):
+                uses[label][row.partition("(")[0], column.partition("(")[0], value, limit] += 1
+    return uses
+
+
+def _with_labels(model: LpModel, names: Mapping[str, str]) -> LpModel:
+    def anew(name: str) -> str:
+        labels = ",".join(names.get(label, label) for label in _labels(name))
+        return f"{name.partition('(')[0]}({labels})" if labels else name
+
+    if not names:
+        return model
+    rows = {
+        anew(name): ({anew(column): x for column, x in terms.items()}, sense, limit)
+        for name, (terms, sense, limit) in model.rows.items()
+    }
+    bounds = {anew(column): ends for column, ends in model.bounds.items()}
+    return replace(model, rows=rows, bounds=bounds, binaries=set(map(anew, model.binaries)))
 
 
 def _columns(model: LpModel) -> dict[str, dict[str, Any]]:
@@ -61,7 +95,8 @@ def _streams(model: LpModel) -> dict[str, dict[str, float]]:
     found: dict[str, dict[str, float]] = defaultdict(dict)
     for name, (terms, _, limit) in model.rows.items():
         family, _, labels = name.partition("(")
-        stream = labels.partition(",")[0]
+        # A stream's label is followed by its location, if any, and the point.
+        stream = labels.rsplit(",", 1 + family.endswith("_stage"))[0]
         if labels.endswith("nominal)") and family.startswith(("hot_", "cold_")):
             if family.endswith("_balance"):
                 found[stream]["duty"] = limit

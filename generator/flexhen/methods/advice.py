@@ -8,23 +8,26 @@ from flexhen.model.formulation import Limits
 from flexhen.network.design import Design, extreme_vertices, nominal_utility
 from flexhen.problem.case import Case, some_names
 from flexhen.problem.measures import KELVINS
+from flexhen.problem.network import Network
 from flexhen.search import tuning
 from flexhen.search.clock import OutOfTime
 from flexhen.search.context import SearchContext
 from flexhen.search.fixed_structure import best_within
 from flexhen.search.objective import SingleObjective
-from flexhen.targeting.cascade import utility_range
+from flexhen.targeting.least_heat import utility_range
 
 
 def advise_on_goals(context: SearchContext, design: Design, by_goals: bool) -> None:
     """Where nothing is recovered, one stream caps the plant, or drift is bought unasked."""
     case, notices = context.case, context.notices
+    if design.at_vertices:  # a template's rows may be why
+        return
     target, most = utility_range(case)
     used = sum(duty for unit, duty in design.duties.items() if case.kind(unit) != "match")
     goal = case.goals.get("flexibility") if by_goals else None
     degrees = design.flexibility * KELVINS[case.temperature_unit]
     wasteful = used > target * (1 + tuning.MUCH_UTILITY)
-    if used >= most * (1 - 1e-9) and target < most * (1 - 1e-6):
+    if used >= most * (1 - 1e-9) and target < most * (1 - 1e-6) and not case.emissions_goal:
         saving = _one_more_unit(context, design)
         notices.append(
             f"No heat is recovered, though {most - target:,.6g} {case.duty_unit} of utility could "
@@ -68,7 +71,7 @@ def _one_more_unit(context: SearchContext, design: Design) -> float | None:
     box = Limits(flexibility_max=0.0, units_max=len(design.duties) + 1)
     objective = SingleObjective.of(case, "utility", box)
     seconds = min(tuning.ADVICE_SECONDS, context.clock.spare_seconds)
-    with contextlib.suppress(OutOfTime), context.clock.regardless(seconds):
+    with contextlib.suppress(OutOfTime), context.clock.after_the_search(seconds):
         if found := best_within(context, case, topology, objective, box, [], "advice"):
             return nominal_utility(case, design.duties) - found.utility
     return None
@@ -82,12 +85,12 @@ def advise_on_utility_position(context: SearchContext, design: Design, wanted: f
         return
     stages = 2 * max(unit.stage for unit in design.duties) + 1
     case = replace(
-        case, in_stage=True, priced=True, averaged=False, max_units=None, kept=frozenset(),
+        case, in_stage=True, priced=True, averaged=False, max_units=None, existing=Network(),
         stages=stages,
     )  # fmt: skip
     needed = min(design.flexibility, wanted)
     seconds = min(tuning.ADVICE_SECONDS, context.clock.spare_seconds)
-    with contextlib.suppress(OutOfTime), context.clock.regardless(seconds):
+    with contextlib.suppress(OutOfTime), context.clock.after_the_search(seconds):
         outlets, anywhere = (_cheapest(context, case, design, needed, x) for x in (False, True))
         if outlets and anywhere and anywhere.utility < outlets.utility * (1 - tuning.ADVICE_GAIN):
             context.advise_utilities_in_stages(outlets.utility - anywhere.utility)

@@ -5,9 +5,11 @@ import math
 from flexhen.algebra.expressions import Parameter
 from flexhen.model.data import possible_units
 from flexhen.model.synthesis import Model
-from flexhen.network.operation import least_approach
-from flexhen.problem.case import Case, Unit
+from flexhen.problem.case import Case
 from flexhen.problem.economics import law_of
+from flexhen.problem.hardware import least_approach
+from flexhen.problem.network import Exchanger, Unit
+from flexhen.problem.rules import OF_AREAS
 from flexhen.problem.schema import MAX_SHELLS, SHELL_1_2, EquipmentEntry
 from flexhen.problem.sides import Stream
 from flexhen.targeting.utilities import cost_without_recovery
@@ -20,7 +22,13 @@ def known_cost(model: Model, flexibility: float) -> float:
     case, start = model.case, model.objectives["cost"].start
     if start is not None:
         return float(getattr(start, "value", math.inf))
-    ruled = case.band or case.required or case.kept or case.max_units
+    ruled = (
+        model.formulation.in_service
+        or case.band
+        or case.rules
+        or case.is_retrofit
+        or case.max_units
+    )
     if ruled or case.equipment != EquipmentEntry():
         return math.inf
     return cost_without_recovery(case, model.formulation.vertices, flexibility) or math.inf
@@ -30,10 +38,10 @@ def limit_areas(model: Model, most_cost: float) -> bool:
     """No network that matters costs more than `most_cost`. False if some area has no bound."""
     assert model.costs
     case, drifts = model.case, bool(model.formulation.vertices)
-    units, found = [*possible_units(case), *case.kept], True
-    for kind in model.kinds:
+    units, found = [*possible_units(case), *case.existing.units], True
+    for kind in (kind for kind in model.kinds if kind.name in model.costs.area):
         limits = {
-            x[:2]: min(_affordable(case, x, most_cost), _useful(case, x, drifts))
+            x.sides: min(_affordable(case, x, most_cost), _useful(case, x, drifts))
             for x in units
             if model.kind_of(x) is kind
         }
@@ -60,18 +68,23 @@ def _affordable(case: Case, unit: Unit, most_cost: float) -> float:
 def _useful(case: Case, unit: Unit, drifts: bool) -> float:
     """The area that carries the pair's greatest duty across the least approach."""
     equipment = case.equipment
-    in_shells = SHELL_1_2 in {equipment.type, *(x.type for x in case.builds.values())}
+    in_shells = SHELL_1_2 in {equipment.type, *(x.type for x in case.existing.builds.values())}
     most = MAX_SHELLS * (equipment.max_area or math.inf)
-    if in_shells and (drifts or case.kept):  # Ft has no floor there
+    if in_shells and (drifts or case.is_retrofit):  # Ft has no floor there
+        return most
+    if any(rule.needs(unit, OF_AREAS) for rule in case.rules):  # more than it needs may help
         return most
     needs = [equipment.min_area]
-    for period in (x for x in case.loosest.periods if {*unit[:2]} <= {*x.stream, *x.utility}):
-        sides = [period.side(name) for name in unit[:2]]
+    for period in (x for x in case.loosest.periods if x.has_sides_of(unit)):
+        sides = [period.side(name) for name in unit.sides]
         duty = min(_most_duty(period, x, drifts) for x in sides if isinstance(x, Stream))
         films = [[x.h for x in s.whole_curve] if isinstance(s, Stream) else [s.h] for s in sides]
         resistance = sum(max(1 / (h or math.inf) for h in own) for own in films)
-        resistance = max([resistance, *(1 / u for x, u in case.own_u.items() if x[:2] == unit[:2])])
-        least = 0.0 if case.closer else least_approach(period, unit, nominal=not drifts)
+        existing = (x for x in case.existing.exchangers.values() if x.unit.sides == unit.sides)
+        resistance = max([resistance, *(1 / x.u for x in existing if x.u)])
+        least = (
+            0.0 if case.existing.runs_close else least_approach(period, Exchanger(unit), not drifts)
+        )
         needs.append(resistance * duty / max(least, _OPEN) / (equipment.min_ft if in_shells else 1))
     return min(most, max(needs))
 

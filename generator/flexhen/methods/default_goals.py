@@ -4,24 +4,27 @@ import math
 import re
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from flexhen.errors import InfeasibleError
-from flexhen.methods.infeasibility import check_temperatures
+from flexhen.methods.temperatures import check_temperatures
 from flexhen.model.data import possible_units
-from flexhen.network.curved_operator import operator_for
-from flexhen.network.operation import Layout
+from flexhen.network.layout import Layout
+from flexhen.network.operator import Operator
 from flexhen.problem.case import Case, some_names
 from flexhen.problem.file import parse_problem
 from flexhen.problem.measures import KELVINS, tidy
 from flexhen.problem.selection import select
 from flexhen.problem.sides import Stream
-from flexhen.search.sizing.vertex_search import usual_vertices
+from flexhen.problem.stages import stagewise_network
+from flexhen.problem.tariffs import bill, in_money
+from flexhen.search.proof.vertex_search import usual_vertices
 from flexhen.targeting.bounds import bounds_of
-from flexhen.targeting.cascade import problem_table, utility_range
+from flexhen.targeting.cascade import problem_table
 from flexhen.targeting.corners import can_be_served
-from flexhen.targeting.levels import level_targets
+from flexhen.targeting.least_heat import utility_range
+from flexhen.targeting.levels import duties_of, level_targets
 from flexhen.targeting.utilities import utilities_alone
 
 USUAL_FLEXIBILITY = 5.0  # K
@@ -99,13 +102,14 @@ def _design(case: Case, design: dict[str, Any], degree: float) -> dict[str, Any]
 
 
 def _utility_goal(case: Case) -> dict[str, float]:
+    case, has_forbidden = replace(case, forbidden=frozenset()), bool(case.forbidden)
     best, most = utility_range(case)
     if case.priced:
         costs = [_level_cost(case, x) for x in (case.stream, *map(_names, (case.hot, case.cold)))]
         if None in costs:
             return {}
         best, most = costs[0] or 0.0, sum(cost or 0.0 for cost in costs[1:])
-    elif case.forbidden and not case.priced:
+    elif has_forbidden:
         most += (most - best) * (1 / _WORST_LOSS - 1)  # the target may be far out of reach
     worst = best + _WORST_LOSS * (most - best)
     return (
@@ -126,7 +130,7 @@ def _level_cost(case: Case, names: Any) -> float | None:
         levels = level_targets(period)
         if levels is None:
             return None
-        total += period.share * sum(x.duty * (x.utility.price or 0.0) for x in levels)
+        total += period.share * bill(period, in_money, duties_of(levels))
     return total
 
 
@@ -140,8 +144,10 @@ def _flexibility_goal(case: Case, asked: float, notes: list[str]) -> dict[str, f
     ]
     topology = utilities_alone(case)
     for period, units in zip(case.periods, topology or ()):
-        operator = operator_for(Layout(period, units), None)
-        edges = (operator.edge(period.shifts(v, 1.0), 2 * asked) for v in usual_vertices(period))
+        operator = Operator(Layout(period, stagewise_network(period, units)))
+        edges = (
+            operator.boundary(period.shifts(v, 1.0), 2 * asked) for v in usual_vertices(period)
+        )
         limits += [(edge.distance, edge.limits[0]) for edge in edges if edge and edge.limits]
     if topology is None and case.utilities:
         limits.append((_most_by_the_cascade(case, 2 * asked), "the utilities no longer suffice"))

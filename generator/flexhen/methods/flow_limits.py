@@ -68,11 +68,11 @@ def check_flows(case: Case, delta: float) -> None:
     together = ranges(_most(lambda share: _is_possible(case, delta, ranges(share))))
     texts = [f"{name} from {range_text(*together.get(name, (1, 1)))}" for name in case.flowing]
     alone = "; ".join(list(_alone(case, delta))[:6])
-    drift = f" with {case.amount('flexibility', delta)} of drift" * bool(delta)
+    drift = f" with {case.amount('flexibility', delta)} of drift" if delta else ""
     raise InfeasibleError(
         f"{case.title}: no network serves these ranges of flow{drift}, as "
-        f"{'the load band or ' * bool(case.band)}the utilities cannot follow them. "
-        + f"As a multiple of its usual flow, {alone}. " * bool(alone)
+        f"{'the load band or ' if case.band else ''}the utilities cannot follow them. "
+        + (f"As a multiple of its usual flow, {alone}. " if alone else "")
         + f"All at once, they can move at most so: {some_names(texts)}. " * (len(texts) > 1)
         + "Narrow flow_range, or add a utility."
     )

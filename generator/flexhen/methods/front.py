@@ -19,6 +19,8 @@ from flexhen.search.polish import polish
 from flexhen.search.sizing.installed import sized
 from flexhen.search.tuning import RESOLUTION
 
+_TRADED_WITH_AREAS: tuple[GoalName, ...] = ("cost", "utility", "emissions")
+
 
 @dataclass(frozen=True)
 class Front:
@@ -31,11 +33,12 @@ class Front:
 class _Tracer:
     def __init__(self, context: SearchContext, samples: int) -> None:
         self.context, self.case = context, context.case
-        self.goals = [goal for goal in GOALS if goal in self.case.goals]
+        # Units come last, since the fewest would leave no choice of utilities.
+        self.goals = sorted((x for x in GOALS if x in self.case.goals), key=lambda x: x == "units")
         self.slice = context.clock.seconds_left / tuning.FRONT_SLICES
-        hurried = self.slice < math.inf and context.binaries > tuning.SMALL_MODEL
+        short_of_time = self.slice < math.inf and context.binaries > tuning.SMALL_MODEL
         trades = {"utility", "flexibility"} <= set(self.goals)
-        self.sampled = trades and bool(self.case.band or self.case.averaged or hurried)
+        self.sampled = trades and bool(self.case.band or self.case.averaged or short_of_time)
         self.samples = samples
         self.complete = True
 
@@ -44,6 +47,7 @@ class _Tracer:
         phases: list[tuple[Objective, Outcome]] = []
         for goal in goals:
             objective = SingleObjective.of(self.case, goal, limits)
+            objective = replace(objective, with_areas=self.case.needs_areas)
             with self.context.clock.at_most(self.slice):
                 outcome = optimise(self.context, objective)
             self.complete &= outcome.proven
@@ -54,26 +58,52 @@ class _Tracer:
         design = phases[-1][1].design if phases else None
         return Synthesis(design, {}, phases, "front") if design else None
 
-    def cheapest(self, fuzzy: FuzzyObjective) -> list[Synthesis]:
-        """The cheapest network at each of some flexibilities, from the goal's best down to 0."""
+    def with_areas(self, fuzzy: FuzzyObjective) -> list[Synthesis]:
+        """Return the best network at each of some flexibilities, from the goal's best down to 0.
+
+        It is the cheapest or, where cost is no goal, the best on the first goal that there is.
+        """
         context, self.sampled = self.context, True
         most = min(fuzzy.wanted_flexibility, context.incumbent.bounds.flexibility)
         steps = [most * at / (self.samples - 1) for at in range(self.samples)] if most else [0.0]
-        self.slice = context.clock.seconds_left / (len(steps) + 3)
-        usual, context.options = (
-            context.options,
-            replace(context.options, patience=tuning.ROUND_PATIENCE),
-        )
-        found = [self.point(Limits(flexibility_min=step), ["cost"]) for step in reversed(steps)]
+        goal: GoalName = next((x for x in _TRADED_WITH_AREAS if x in self.goals), "units")
+        trades_emissions = "emissions" in self.goals and goal != "emissions"
+        self.slice = context.clock.seconds_left / (len(steps) + self.samples * trades_emissions + 3)
+        usual = context.options
+        context.options = replace(usual, patience=tuning.ROUND_PATIENCE)
+        found = [self.point(Limits(flexibility_min=step), [goal]) for step in reversed(steps)]
+        if trades_emissions and found[0]:
+            found += self.cleaner(found[0], Limits(flexibility_min=most), [goal])
         context.options = usual
         return [point for point in found if point]
 
-    def curves(self) -> list[Synthesis]:
+    def cleaner(self, first: Synthesis, limits: Limits, goals: list[GoalName]) -> list[Synthesis]:
+        """Return the best networks under caps on emissions, from the least up to the first's."""
+        self.sampled = True
+        cleanest = self.point(limits, ["emissions", *(x for x in goals if x != "cost")])
+        if cleanest is None:
+            return []
+        least, most = cleanest.design.emissions, first.design.emissions
+        if most <= least * (1 + tuning.FRONT_STEP):
+            return [cleanest]
+        caps = [least + (most - least) * at / (self.samples - 1) for at in range(self.samples - 1)]
+        # With no room at all, only a network that is already known could keep the first cap.
+        caps[0] += (most - least) * tuning.CLEANEST_ROOM if "cost" in goals else 0.0
+        found = [self.point(replace(limits, emissions_max=cap), goals) for cap in caps]
+        return [point for point in (None if found[0] else cleanest, *found) if point]
+
+    def curves(self, fuzzy: FuzzyObjective) -> list[Synthesis]:
         """One curve for each number of units, where that is a goal."""
         points = curve = list(self.curve(math.inf))
         while curve and "units" in self.goals:
             curve = list(self.curve(max(len(point.design.duties) for point in curve) - 1))
             points = points + curve
+        others: list[GoalName] = [goal for goal in self.goals if goal != "emissions"]
+        if points and others and "emissions" in self.goals:
+            drift = min(fuzzy.wanted_flexibility, max(x.design.flexibility for x in points))
+            limits = Limits(flexibility_min=drift)
+            if first := self.point(limits, self.goals):
+                points = [*points, first, *self.cleaner(first, limits, self.goals)]
         return points
 
     def curve(self, most_units: float) -> Iterator[Synthesis]:
@@ -97,16 +127,16 @@ class _Tracer:
 
 def front(context: SearchContext, samples: int) -> Front:
     intervals, unproven = complete(context, context.case.goals)
-    least, tracer = FuzzyObjective("least", intervals), _Tracer(context, samples)
-    points = tracer.cheapest(least) if least.involves_cost else tracer.curves()
+    least = FuzzyObjective("least", intervals, with_areas=context.case.needs_areas)
+    tracer = _Tracer(context, samples)
+    points = tracer.with_areas(least) if least.is_sized else tracer.curves(least)
     if not points:
-        raise no_network(context) if tracer.complete else nothing_yet(context)
+        raise no_network(context) if tracer.complete else nothing_yet(context, Limits())
     if tracer.sampled:  # the compromise lies between the samples
-        outcomes = two_phases(context, least)
-        tracer.complete &= all(outcome.proven for outcome in outcomes)
-        if design := outcomes[-1].design:
-            objectives = (least, least.second_phase(outcomes[0].score))
-            points.append(Synthesis(design, {}, list(zip(objectives, outcomes)), "front"))
+        phases = two_phases(context, least)
+        tracer.complete &= all(phase.outcome.proven for phase in phases)
+        if design := phases[-1].outcome.design:
+            points.append(Synthesis(design, {}, phases, "front"))
     with context.clock.finishing():
         designs = [
             x.design if x.design.sizes else polish(context, x.design, math.inf) for x in points

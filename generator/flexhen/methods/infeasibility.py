@@ -1,103 +1,30 @@
 """Why a problem has no network, in the user's terms."""
 
-import itertools
 from dataclasses import replace
 
 from flexhen.errors import FlexhenError, InfeasibleError, Interrupted, SolverError
 from flexhen.methods.advice import cap_sentence, capping
-from flexhen.methods.flow_limits import check_flows, range_text
-from flexhen.methods.index import index_of
-from flexhen.model.data import MARGIN, possible_units
+from flexhen.methods.conflict import Exists, find_conflict, has_a_network, with_only
+from flexhen.methods.flow_limits import range_text
+from flexhen.methods.least_cap import least_cap
+from flexhen.methods.temperatures import check_temperatures
+from flexhen.model.data import possible_units
 from flexhen.model.formulation import Limits
-from flexhen.problem.case import Case, Unit, some_names
+from flexhen.problem.case import Case, some_names
 from flexhen.problem.envelope import Envelope
 from flexhen.problem.objectives import GoalName
-from flexhen.problem.schema import EquipmentEntry
+from flexhen.problem.rules import Rule
+from flexhen.problem.schema import MAX_STAGES, EquipmentEntry
 from flexhen.problem.selection import with_certain, with_flows
-from flexhen.problem.sides import Stream
 from flexhen.search import tuning
 from flexhen.search.context import SearchContext
 from flexhen.search.objective import FuzzyObjective, Objective, SingleObjective
 from flexhen.search.optimise import optimise
 from flexhen.search.outcome import Outcome
-from flexhen.targeting.cascade import problem_table
+from flexhen.search.proof.prove import flexibility_index
 from flexhen.targeting.utilities import finishing_utilities
 
-
-def check_temperatures(case: Case, possible: list[Unit]) -> None:
-    """Refuse, with no solver, what the temperatures alone rule out."""
-    pairs = {unit[:2] for unit in possible}
-    kept = () if case.may_bypass else case.kept
-    for unit in sorted({*(Unit(*pair) for pair in case.required), *kept}):
-        if unit[:2] not in pairs:
-            raise InfeasibleError(
-                f"{case.title}: the match {unit} cannot keep an approach of "
-                f"{case.approach(unit.hot, unit.cold):g}, or is forbidden; drop it or lower "
-                "the approach."
-            )
-    for period in case.loosest.periods:
-        _check_period(period, possible_units(period) if case.schedule or case.closer else possible)
-    check_flows(case, 0.0)
-
-
-def _check_period(case: Case, possible: list[Unit]) -> None:
-    pairs = {unit[:2] for unit in possible}
-    finished = finishing_utilities(case, possible)
-    for stream in (s.leaving(s.spare) for s in case.streams if s.spare < s.duty):
-        if stream.name not in finished and not _finished_by_a_stream(case, stream, pairs):
-            raise InfeasibleError(
-                f"{case.title}: no utility or stream can bring {stream.name} to its target of "
-                f"{stream.target:g} {case.temperature_unit}{case.when}; "
-                + _add_utility(case, not stream.hot, stream.shifted[0 if stream.hot else 1])
-            )
-    table = problem_table(case)
-    for heating, need, curve in (
-        (True, table.hot, table.cascade),
-        (False, table.cold, table.cascade[::-1]),
-    ):
-        level = _first_shortage(curve, need)
-        reached = (
-            u.hot_end - u.contribution - level if heating else level - u.cold_end - u.contribution
-            for u in case.utilities
-            if (u.heats if heating else u.cools)
-        )
-        if need > 0 and max(reached, default=-1) < -1e-6:
-            raise InfeasibleError(
-                f"{case.title}: the streams need {need:.6g} {case.duty_unit} of "
-                f"{'heating' if heating else 'cooling'} that no utility can give{case.when}; "
-                + _add_utility(case, heating, level)
-            )
-
-
-def _finished_by_a_stream(case: Case, stream: Stream, pairs: set[tuple[str, str]]) -> bool:
-    if stream.hot:
-        ends = [
-            (c, stream.shifted[0] - c.shifted[0])
-            for c in case.cold
-            if (stream.name, c.name) in pairs
-        ]
-    else:
-        ends = [
-            (h, h.shifted[1] - stream.shifted[1])
-            for h in case.hot
-            if (h.name, stream.name) in pairs
-        ]
-    return any(room >= -10 * MARGIN for _, room in ends)
-
-
-def _first_shortage(curve: list[tuple[float, float]], need: float) -> float:
-    """The shifted temperature at which the cascade, without its utility, first runs dry."""
-    for (start, before), (end, after) in itertools.pairwise(curve):
-        if after < need * (1 - 1e-9):
-            return start + (end - start) * max(0.0, before - need) / (before - after)
-    return curve[0][0]
-
-
-def _add_utility(case: Case, heating: bool, shifted: float) -> str:
-    share = min(entry.contribution for entry in case.utilities or case.streams)
-    kind, side = ("hot", "above") if heating else ("cold", "below")
-    level = shifted + share if heating else shifted - share
-    return f"a {kind} utility is needed at {level:.6g} {case.temperature_unit} or {side}."
+_CUT_SHORT = " The limit on time or work ended the search, so a longer one may find one."
 
 
 def out_of_reach(
@@ -140,49 +67,107 @@ def _blame_the_flows(context: SearchContext, wanted: float) -> InfeasibleError |
     design = _attempt(context.for_case(steady), objective).design
     if design is None or design.flexibility < wanted:
         return None
-    with context.clock.regardless(tuning.CONFIRM_SECONDS, needed=True):
-        share = index_of(context, case, design.operations, {}, wanted).multiple
+    with context.clock.after_the_search(tuning.CONFIRM_SECONDS, needed=True):
+        share = flexibility_index(design.layouts(case), context.solver, wanted).multiple
     ranges = Envelope.of(replace(case, schedule=()), 0.0, min(share, 1.0)).ranges
     texts = [f"{name} from {range_text(*ranges.get(name, (1, 1)))}" for name in case.flowing]
-    drift = f" with {case.amount('flexibility', wanted)} of drift" * bool(wanted)
+    drift = f" with {case.amount('flexibility', wanted)} of drift" if wanted else ""
     return InfeasibleError(
         f"{case.title}: no network with {case.stages} stages serves these ranges of flow{drift}. "
-        f"There is one for {some_names(texts)}, as multiples of the usual flow. Narrow flow_range, "
-        "or allow more units or stages."
+        f"There is one for {some_names(texts)}, as multiples of the usual flow. Narrow flow_range."
     )
 
 
+def with_its_conflict(
+    context: SearchContext, limits: Limits, lead: str = "", known: Exists = Exists.NO
+) -> InfeasibleError | None:
+    """Return the error that names a conflict, after the sentence `lead`. None if there is none."""
+    if not context.diagnoses or (conflict := find_conflict(context, limits, known)) is None:
+        return None
+    case, members = with_only(context.case, conflict.members), conflict.members
+    drift = limits.flexibility_min
+    within = f" with a flexibility of {case.amount('flexibility', drift)}" if drift else ""
+    if replace(limits, flexibility_min=0.0) != Limits():
+        within = " within the goals' worst ends"
+    finding = (
+        f"No network{within} keeps"
+        if conflict.is_proven
+        else f"No network was found{within} that keeps"
+    )
+    lines = [f"{finding} {'all of these' if len(members) > 1 else 'this'}:"]
+    lines += [f"  {place}: {text}" for place, text in members.items()]
+    if not conflict.is_least:
+        mend = "It was not shown in time that each is needed. Drop or relax some of them."
+    else:
+        mend = "Drop or relax any one of them." if len(members) > 1 else "Drop or relax it."
+    with context.clock.after_the_search(tuning.DIAGNOSIS_SECONDS):
+        advice = [_least_cap(context, x, limits) for x in case.rules if x.cap_of]
+        advice += [_fewest_units(context, case, limits), _more_room(context, case, limits)]
+    text = "\n".join([*lines, " ".join(filter(None, [mend, *advice]))])
+    error = InfeasibleError(f"{lead} {text}" if lead else f"{case.title}: n{text[1:]}")
+    error.conflict = list(members)
+    return error
+
+
+def check_forbidden_pairs(context: SearchContext) -> None:
+    """Raise InfeasibleError, with the pairs to blame, if a stream cannot reach its target."""
+    try:
+        check_temperatures(context.case, context.possible)
+    except InfeasibleError as error:
+        raise with_its_conflict(context, Limits(), str(error)) or error from None
+
+
+def _least_cap(context: SearchContext, cap: Rule, limits: Limits) -> str:
+    """Return a sentence on the max_duty that would do, with all else as it is."""
+    if (found := least_cap(context, cap, limits)) is None:
+        return ""
+    duty, is_least = context.case.amount_of_heat(found[0]), found[1]
+    if is_least:
+        return f"The least max_duty of {cap.cap_of} that would do is {duty}."
+    return f"A max_duty of {duty} for {cap.cap_of} would do, and less may."
+
+
+def _fewest_units(context: SearchContext, case: Case, limits: Limits) -> str:
+    """Return a sentence on how many units would do, if a case limits them."""
+    if case.max_units is None or case.needs_areas:
+        return ""
+    free = context.for_case(replace(case, max_units=None))
+    design = _attempt(free, SingleObjective.of(case, "units", limits)).design
+    return f"With more units, one with {len(design.duties)} exists." if design else ""
+
+
+def _more_room(context: SearchContext, case: Case, limits: Limits) -> str:
+    """Return a sentence on more stages, or on utilities within them, where that gives a network."""
+    more = replace(case, stages=min(MAX_STAGES, case.stages + 2))
+    if case.needs_areas:
+        return ""
+    if has_a_network(context, more, limits) is Exists.YES:
+        return f"There is a network with more stages: set design.stages = {more.stages}."
+    if (
+        not case.in_stage
+        and has_a_network(context, replace(more, in_stage=True), limits) is Exists.YES
+    ):
+        return (
+            "There is one with a utility ahead of a match, and none with all heaters and coolers "
+            'at the streams\' outlets. Set design.utility_position = "any".'
+        )
+    return ""
+
+
 def no_network(context: SearchContext) -> InfeasibleError:
-    """The error for a problem that has no network, whatever the goals."""
+    """Return the error for a problem that has no network, whatever the goals."""
     case = context.case
-    if error := _blame_the_flows(context, 0.0):
+    if not context.diagnoses:
+        return InfeasibleError(f"{case.title}: no network brings every stream to its target.")
+    if error := with_its_conflict(context, Limits()) or _blame_the_flows(context, 0.0):
         return error
     if least := case.equipment.min_fraction:
-        free = context.for_case(replace(case, equipment=EquipmentEntry()))
-        if _attempt(free, SingleObjective.of(case, "units")).design:
+        free = replace(case, equipment=EquipmentEntry())
+        if has_a_network(context, free, Limits()) is Exists.YES:
             return InfeasibleError(
                 f"{case.title}: every network needs a branch with less of its stream than the "
-                f"min_fraction of {least:g} under [equipment]; lower that limit, or add stages."
+                f"min_fraction of {least:g} under [equipment]; lower that limit."
             )
-    if case.max_units is not None:
-        free = context.for_case(replace(case, max_units=None))
-        fewest = _attempt(free, SingleObjective.of(case, "units"))
-        if fewest.design:
-            count = len(fewest.design.duties)
-            return InfeasibleError(
-                f"{case.title}: no network has at most {case.max_units} units (max_units, or the "
-                f"existing units and --add); one with {count} exists. Allow more."
-            )
-    if not case.in_stage:
-        anywhere = replace(case, in_stage=True, stages=case.stages + 2)
-        if _attempt(context.for_case(anywhere), SingleObjective.of(case, "units")).design:
-            more = context.for_case(replace(anywhere, in_stage=False))
-            if not _attempt(more, SingleObjective.of(case, "units")).design:
-                return InfeasibleError(
-                    f"{case.title}: no network has all its heaters and coolers at the streams' "
-                    'outlets. Set design.utility_position = "any": with a utility ahead of a '
-                    "match, there is one."
-                )
     unserved = {
         name: None
         for period in case.periods
@@ -190,16 +175,35 @@ def no_network(context: SearchContext) -> InfeasibleError:
     }
     alone = ", ".join(name for name in case.stream if name in unserved)
     cause = f"No utility can serve {alone} alone, and the other streams cannot make up for it. "
-    ruled = case.forbidden or case.required or case.kept or not all(s.split for s in case.streams)
+    mend = "Add a utility, or " + (
+        "take out a unit." if case.is_retrofit else "lower the approach."
+    )
     return InfeasibleError(
         f"{case.title}: no network with {case.stages} stages brings every stream to its target. "
-        f"{cause if alone else ''}Add stages or a utility"
-        + (", or drop a rule on matches or splits." if ruled else ", or lower the approach.")
+        f"{cause if alone else ''}{_more_room(context, case, Limits()) or mend}"
     )
 
 
 def unacceptable(context: SearchContext, objective: Objective) -> InfeasibleError:
-    """The error for an objective that no network meets. It names the goal that is out of reach."""
+    """Return the error for an objective that no network meets.
+
+    It names the goal that is out of reach, and any rules that put it there.
+    """
+    limits = objective.limits
+    for goal, ends in objective.goals.items() if isinstance(objective, FuzzyObjective) else ():
+        limits = limits if goal == "cost" else limits.holding(goal, ends.worst)
+    if not context.diagnoses:
+        return no_network(context)
+    with context.clock.after_the_search(tuning.DIAGNOSIS_SECONDS):
+        exists = has_a_network(context, context.case, Limits())
+    if exists is Exists.NO:
+        return with_its_conflict(context, limits) or no_network(context)
+    error = _goal_out_of_reach(context, objective)
+    known = Exists.UNDECIDED if objective.involves_cost else Exists.NO
+    return (not error.conflict and with_its_conflict(context, limits, str(error), known)) or error
+
+
+def _goal_out_of_reach(context: SearchContext, objective: Objective) -> InfeasibleError:
     case = context.case
     goals = objective.goals if isinstance(objective, FuzzyObjective) else {}
     if "cost" in goals and goals["cost"].shortfall(context.incumbent.bounds.cost, "cost") > 0:
@@ -211,14 +215,15 @@ def unacceptable(context: SearchContext, objective: Objective) -> InfeasibleErro
             return no_network(context)
         if error := _blame_the_flows(context, objective.limits.flexibility_min):
             return error
-        most = case.amount(
-            "flexibility", SingleObjective.of(case, "flexibility").value_of(outcome.bound)
-        )
+        wanted = objective.limits.flexibility_min
+        most = SingleObjective.of(case, "flexibility").value_of(outcome.bound)
+        if not wanted:
+            return no_network(context)
+        limit = f": no network has more than {case.amount('flexibility', most)}"
         return InfeasibleError(
-            f"{case.title}: a flexibility of "
-            f"{case.amount('flexibility', objective.limits.flexibility_min)} "
-            f"is out of reach: no network has more than {most}. "
-            + (_lifting_the_cap(context, objective.limits.flexibility_min) or "Ask for less.")
+            f"{case.title}: a flexibility of {case.amount('flexibility', wanted)} is out of reach"
+            f"{limit if most < wanted else ''}. "
+            + (_lifting_the_cap(context, wanted) or "Ask for less.")
         )
     for together in (False, True):
         for goal in worst:
@@ -240,18 +245,33 @@ def unacceptable(context: SearchContext, objective: Objective) -> InfeasibleErro
     )
 
 
-def nothing_yet(context: SearchContext) -> FlexhenError:
+def nothing_yet(context: SearchContext, limits: Limits | None = None) -> FlexhenError:
+    """Return the error for a search that ended with no network. `limits` are its objective's."""
     title = context.case.title
     if context.clock.interrupted.is_set():
         return Interrupted(f"{title}: stopped before an acceptable network was found.")
-    if context.case.needs_areas:
-        why = f" In the last one tried, {context.unbuildable}." * bool(context.unbuildable)
+    if context.failed_check:
+        return context.failed_check
+    is_ruled = any(rule.is_declared for rule in context.case.rules) and context.case.needs_areas
+    if (
+        limits
+        and is_ruled
+        and (error := with_its_conflict(context, limits, known=Exists.NOT_FOUND))
+    ):
+        return error
+    if context.case.has_retrofit_limits:
+        why = f" In the last one tried, {context.unbuildable}." if context.unbuildable else ""
+        if not context.stalled:
+            why += _CUT_SHORT
         return InfeasibleError(
             f"{title}: no retrofit was found within the limits.{why} Allow more by --add, --move, "
             "--changes, max_added or frozen, or ask for less."
         )
     if context.unbuildable:
-        return InfeasibleError(f"{title}: no network was found to build: {context.unbuildable}.")
+        why = _CUT_SHORT * (context.clock.limited and not context.stalled)
+        return InfeasibleError(
+            f"{title}: no network was found to build: {context.unbuildable}.{why}"
+        )
     return SolverError(
         f"{title}: the search ended before it found an acceptable network or proved that there is "
         "none; raise --time-limit, use fewer stages, or relax the goals' worst ends."

@@ -1,6 +1,5 @@
 """The ladder of a retrofit: the best project with no change, with one, with two, and so on."""
 
-import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -27,16 +26,22 @@ def ladder(
             context.progress,
             replace(context.options, patience=tuning.LADDER_PATIENCE),
         )
+        step.diagnoses = last is None and count == most
         if last:
             step.starts, step.notices = last[0].starts, []
             step.incumbent.add(last[1].design)
         # More changes leave more to search.
         share = (count + 1) / sum(range(count + 1, most + 2))
-        suppressed = (InfeasibleError,) if last or count < most else ()
-        with contextlib.suppress(*suppressed, *[Interrupted] * bool(last)):
+        try:
             with step.clock.at_most(share * step.clock.seconds_left):
                 last = step, single_goal(step, goal, flexibility)
             yield count, *last
+        except InfeasibleError:
+            if last is None and count == most:  # no step has a project
+                raise
+        except Interrupted:
+            if last is None:
+                raise
         context.clock.spend(step.clock.now - context.clock.now)
         if context.clock.interrupted.is_set():
             return

@@ -42,16 +42,17 @@ def payoff_end(
     if known is not None:
         return PayoffEnd(tidy(known), True)
     objective = SingleObjective.of(context.case, goal, Limits(), reverse=not ideal)
-    if seconds:
+    # Only a search for less holds the steam that is sold down to what is left over.
+    if seconds and (ideal or goal == "units" or not context.case.exporting):
         with context.clock.at_most(seconds):
             outcome = optimise(context, objective)
     else:
         outcome = bound_without_search(context, objective)
     none, loose = outcome.proven and not outcome.design, context.case.needs_areas
-    if none and not loose:
+    if none and not context.case.has_retrofit_limits:
         raise no_network(context)
     # The linear model holds each unit to dt_min and in its place, and such a retrofit need not.
-    if loose and (none or (goal == "utility" and ideal)):
+    if loose and (none or (goal in ("utility", "emissions") and ideal)):
         bound = objective.upper_bound(context.incumbent.bounds, context.limits_of(objective))
         outcome = Outcome(None, -math.inf, bound, False)
     proven = outcome.proven and not loose
@@ -70,7 +71,7 @@ def _cost_end(context: SearchContext, ideal: bool, seconds: float) -> PayoffEnd:
         with context.clock.at_most(seconds or context.clock.seconds_left * tuning.PAYOFF_SHARE):
             outcome = optimise(context, objective)
     if outcome.design is None:
-        raise no_network(context) if outcome.proven else nothing_yet(context)
+        raise no_network(context) if outcome.proven else nothing_yet(context, Limits())
     return PayoffEnd(
         float(f"{outcome.design.cost * (1 if ideal else 2):.9g}"), ideal and outcome.proven
     )
@@ -81,8 +82,10 @@ def _known_anti_ideal(context: SearchContext, goal: GoalName) -> float | None:
     case = context.case
     if goal == "flexibility":
         return 0.0
-    ruled = case.max_units or case.required or case.kept
-    alone = None if ruled or case.has_leeway else utilities_alone(case)
+    ruled = (
+        case.max_units or case.rules or case.is_retrofit or context.options.strategy == "written"
+    )
+    alone = None if ruled or case.has_leeway or goal == "emissions" else utilities_alone(case)
     if alone is None:
         return None
     if goal == "utility":

@@ -20,7 +20,7 @@ _SIDES = ("hot", "cold")
 # fmt: off
 def along_the_curves(m: Variables, curves: Curves) -> Iterator[Equation]:
     (i, j, k, n), s, passed, bent = m.sets.ijkn, m.sets.s, curves.passed, curves.segments.bent
-    on_curve = curves.temperature("curve", (s, k, n), s, passed(s, k, n), bent(s))
+    on_curve = curves.temperature(s, curves.at_location(s, k))
     yield Equation("on_curve", "a stream's temperature lies on its curve", (s, k, n),
         m.t(s, k, n).equals(on_curve), bent(s))
     for name, x, inlet, change in (("hot", i, FIRST, passed(i, k.next, n) - passed(i, k, n)),
@@ -31,7 +31,7 @@ def along_the_curves(m: Variables, curves: Curves) -> Iterator[Equation]:
         yield Equation(f"{name}_curve_start", "an inlet that cannot drift is its curve's start",
             (x, n), passed(x, inlet, n).equals(0),
             bent(x) & (m.streams.rise(x) + m.streams.fall(x)).equals(0))
-    for kind in m.kinds if m.formulation.form is not Form.COST else ():
+    for kind in m.kinds if m.formulation.form not in (Form.COST, Form.BOUND) else ():
         for side in (side for side in (0, 1) if kind.over[side].root is s):
             row = _against_a_stream if kind is m.matches else _against_a_utility
             yield row(m, curves, kind, side)
@@ -76,7 +76,7 @@ def _against_a_stream(m: Variables, curves: Curves, kind: UnitKind, side: int) -
 def _against_a_utility(m: Variables, curves: Curves, kind: UnitKind, side: int) -> Equation:
     """The share of its glide that is too near the bend must be met ahead of the bend."""
     u, g, n, limit = kind.over[1 - side], m.sets.g, m.sets.n, _limit(m, curves, kind, side)
-    high, low = m.utilities.hot_end(u), m.utilities.cold_end(u)
+    high, low = m.utilities.ends(u, heats=bool(side))
     near = limit - low if side else high - limit
     if m.utilities.deviation.data:  # at its most helpful, since its drift is a variable
         move = m.utilities.deviation(u) * m.drift.utility_sign(n, u)

@@ -6,6 +6,7 @@ from typing import TypeVar
 from flexhen.algebra.expressions import (
     Equation,
     Expr,
+    Index,
     Number,
     Parameter,
     Subset,
@@ -13,15 +14,20 @@ from flexhen.algebra.expressions import (
     scalar,
 )
 from flexhen.model.capacity import Capacity, film_coefficients
-from flexhen.model.periods import by_share, suffix_of
+from flexhen.model.periods import as_its_copy, by_share
+from flexhen.model.retrofit import Changes
 from flexhen.model.sets import NOMINAL
 from flexhen.model.shells import Shells
+from flexhen.model.site import Pumps, bill
 from flexhen.model.variables import UnitKind, Variables
-from flexhen.model.zones import zones
-from flexhen.problem.case import Unit
+from flexhen.model.zones import Zones
 from flexhen.problem.economics import CostLaw, cost_law, law_of
+from flexhen.problem.network import Unit
+from flexhen.problem.rules import Quantity
+from flexhen.problem.tariffs import in_money
 
-LEAST_AREA = 1e-12  # a power below 1 has no slope at 0
+# m². A power below 1 has no slope at 0, and Ipopt passes a bound by up to 1e-8.
+LEAST_AREA = 1e-7
 Amount = TypeVar("Amount", Expr, float)
 
 
@@ -31,16 +37,18 @@ def area_cost(coefficient: Amount, area: Amount, exponent: Amount) -> Amount:
     return cost
 
 
-def _prices(m: Variables, suffix: str) -> Parameter:
+def _prices(m: Variables) -> Parameter:
     prices = {(u.name,): (u.price or 0.0) * m.case.heat_scale for u in m.case.utilities}
-    return Parameter(f"price{suffix}", "money a year for a unit of heat", (m.sets.u,), prices)
+    return as_its_copy(
+        m, Parameter("price", "money a year for a unit of heat", (m.sets.u,), prices)
+    )
 
 
 class Costs:
     """The equations of area and cost on a model's variables."""
 
-    def __init__(self, m: Variables) -> None:
-        self.m, case = m, m.case
+    def __init__(self, m: Variables, changes: Changes | None) -> None:
+        self.m, self._changes = m, changes
         self.total = Variable("cost", "total annual cost", (), "free")
         self.area = {
             kind.name: Variable(
@@ -50,20 +58,45 @@ class Costs:
                 lower=Number(LEAST_AREA),
             )
             for kind in m.kinds
+            if not m.formulation.is_rating
         }
-        self._owned: dict[str, Expr] = {}
+        self.investment = Variable("investment", "capital, before the annual factor")
+        self._owned: dict[str, Parameter] = {}
+        self._rated: dict[str, Subset] = {}
         for kind in m.kinds:
             areas = {
-                kind.labels(x): a for x, a in sorted(case.owned.items()) if m.kind_of(x) is kind
+                kind.labels(x.unit): x.owned_area
+                for x in m.existing(kind)
+                if x.owned_area is not None
             }
             owned = Parameter(
                 f"has_area{kind.suffix}", "area that is already there", kind.over, areas
             )
-            self._owned[kind.name] = owned(*kind.over) if areas else Number(0)
+            self._owned[kind.name] = owned
+            text = "units whose area is known"
+            self._rated[kind.name] = Subset(f"rated_{kind.name}", text, kind.over, list(areas))
         films = film_coefficients(m)
-        self._price = _prices(m, "")
         self._capacity = Capacity(m, films)
         self.shells = Shells(m)
+        self.pumps = Pumps(m) if m.case.new_pumps and m.case.cost and self.area else None
+
+    def _has(self, kind: UnitKind, at: tuple[Index, ...]) -> Expr:
+        """Return the area that is already there."""
+        owned = self._owned[kind.name]
+        return owned(*at) if owned.data else Number(0)
+
+    def installed(self, kind: UnitKind, at: tuple[Index, ...]) -> Expr:
+        """Return a unit's whole area: what it owns, and what is bought if it exists."""
+        bought = kind.exists_at(at) * self.area[kind.name](*at)
+        if self._changes:
+            bought = self._changes.if_bought(kind, bought, at)
+        return self._has(kind, at) + bought
+
+    def _capital(self) -> Expr:
+        """Return the capital cost a year, with a retrofit's charges."""
+        capital = self.m.over_units(lambda kind: kind.exists * self._law(kind))
+        capital += self.pumps.capital() if self.pumps else 0
+        return capital + (self._changes.charges() if self._changes else 0)
 
     # fmt: off
     def areas(self, m: Variables) -> Iterator[Equation]:
@@ -73,27 +106,51 @@ class Costs:
             for kind in m.kinds:
                 if fraction := m.fractions.get((kind.name, side)):
                     used += kind.sum(kind.exists * fraction(*kind.over), s, m.sets.k)
-            yield Equation(f"{name}_split", f"branches share a {name} stream's flow", (s, m.sets.k),
-                used <= 1, m.sets.stage(m.sets.k))
+            if m.fractions and not m.formulation.is_rating:
+                yield Equation(f"{name}_split", f"branches share a {name} stream's flow",
+                    (s, m.sets.k), used <= 1, m.sets.stage(m.sets.k))
         for kind in m.kinds:
-            area = self._owned[kind.name] + self.area[kind.name](*kind.over)
+            area = self._has(kind, kind.over)
+            where: Expr = kind.possible
+            if not m.formulation.is_rating:
+                bought = self.area[kind.name](*kind.over)
+                area += self._changes.if_bought(kind, bought) if self._changes else bought
+            elif self._rated[kind.name].members:
+                where = where & self._rated[kind.name](*kind.over)
+            else:
+                continue
             ft, equations = self.shells.correction(m, kind, self._capacity)
             yield from equations
             area = area * ft if equations else area
-            yield self._capacity.equation(m, kind, area)
-            if m.streams.segments:
-                yield from zones(m, m.streams.segments, self._capacity, kind, area)
+            yield self._capacity.equation(m, kind, area, where)
+            if m.curves:
+                yield from Zones(m, kind, where).equations(self._capacity, area)
+                yield from m.curves.equations()
 
-    def annual(self, periods: Sequence[Variables]) -> Equation:
-        capital = self.m.over_units(lambda kind: kind.exists * self._law(kind))
-        prices = {
-            period: self._price if period.utilities is self.m.utilities
-            else _prices(period, suffix_of(at))
-            for at, period in enumerate(periods)
-        }
-        running = by_share(periods, lambda period: period.bought(prices[period], NOMINAL))
-        return Equation("annual_cost", "capital, and utilities at the nominal point", (),
-            self.total().equals(capital + running))
+    def limits(self, periods: Sequence[Variables]) -> Iterator[Equation]:
+        """Yield the limits on the areas and the pumps that are bought."""
+        if self.pumps:
+            yield from self.pumps.equations(periods)
+        if self.area:
+            yield from self.shells.limits(self.area)
+        if self._changes:
+            yield from self._changes.area_limits(self.area)
+
+    def annual(self, periods: Sequence[Variables]) -> Iterator[Equation]:
+        """Yield the annual cost. That of a rating is only what its utilities cost."""
+        heat = self.m.case.heat_scale
+        cost = by_share(periods, lambda x: bill(x, _prices(x), in_money, heat, NOMINAL))
+        text = "utilities at the nominal point"
+        if self.area:
+            capital = self._capital()
+            cost, text = capital + cost, f"capital, and {text}"
+        if self.m.case.cost and self.m.case.has_term(Quantity.INVESTMENT):
+            factor = scalar("annual_factor", "share of an investment that is charged each year",
+                self.m.case.cost.annual_factor)
+            self.m.derived.append((self.investment, capital / factor, Number(1)))
+            yield Equation("investment_total", "what is paid once", (),
+                self.investment().equals(capital / factor))
+        yield Equation("annual_cost", text, (), self.total().equals(cost))
     # fmt: on
 
     def _law(self, kind: UnitKind) -> Expr:
@@ -109,15 +166,16 @@ class Costs:
             for name, text, value in zip(law._fields, texts, law)
         ]
         case, (hot, cold) = self.m.case, (side.labels for side in kind.over[:2])
-        pairs = [(x.hot, x.cold) for x in (case.cost and case.cost.matches) or ()]
-        own = {x: law_of(case, Unit(*x)) or law for x in pairs if x[0] in hot and x[1] in cold}
+        pairs = (pair for pair in case.pair_costs if pair[0] in hot and pair[1] in cold)
+        own = {pair: law_of(case, Unit(*pair)) or law for pair in pairs}
         fixed, coefficient, exponent = _by_pair(kind, own, terms) if own else terms
-        kept = self.shells.kept[kind.name]
+        kept = self.m.kept[kind.name]
         charge = fixed.where(~kept(*kind.over)) if kept.members else fixed
         area: Expr = self.area[kind.name](*kind.over)
         if count := self.shells.count.get(kind.name):
             coefficient, area = coefficient * count(*kind.over), area / count(*kind.over)
-        return charge + area_cost(coefficient, area, exponent)
+        cost = area_cost(coefficient, area, exponent)
+        return charge + (self._changes.if_bought(kind, cost) if self._changes else cost)
 
 
 def _by_pair(

@@ -10,7 +10,7 @@ validity. docs/cost.md has the argument in full.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from flexhen.algebra.expressions import (
@@ -28,11 +28,16 @@ from flexhen.algebra.expressions import (
     total,
 )
 from flexhen.model.area_pieces import area_pieces, spans_of
+from flexhen.model.bound_bills import Bills
 from flexhen.model.cost import area_cost
-from flexhen.problem.case import Case, Unit, scale_for
+from flexhen.model.rule_forms import RuleNames, limits_on, weighted_sum
+from flexhen.problem.case import Case, scale_for
 from flexhen.problem.curve import Segment
 from flexhen.problem.economics import law_of
+from flexhen.problem.network import Unit
+from flexhen.problem.rules import Quantity, Term
 from flexhen.problem.sides import Stream
+from flexhen.problem.tariffs import in_emissions, in_money
 
 # No tangent is taken at a difference of fewer steps: it would fall to zero within one cell.
 _BLUNT = 2
@@ -84,6 +89,32 @@ class _Grid:
         return [way * self.step / 2 for way in sides] or [0.0]
 
 
+def _rule_rows(
+    case: Case, periods: Mapping[str, Case], names: RuleNames, least: Callable[[Term, str], Expr]
+) -> Iterator[Equation]:
+    """Yield the rules. A quantity that the bound has only a `least` for may be any amount more."""
+    for rule in case.rules:
+        name, scale = names.of(rule), case.heat_scale if rule.has_duties else 1.0
+        more = {
+            term: Variable(
+                names.new(f"more {term.quantity}"), f"{term.quantity} beyond the least"
+            )()
+            for term in rule.terms
+            if term.quantity not in (Quantity.DUTY, Quantity.EMISSIONS)
+        }
+        labels = [label for label, period in periods.items() if rule in period.rules]
+        for label in labels if rule.has_duties else labels[:1]:
+            parts = [
+                (
+                    x.rate / (1.0 if x.quantity is Quantity.DUTY else scale),
+                    least(x, label) + more.get(x, 0),
+                )
+                for x in rule.terms
+            ]
+            own = names.new(f"{name} {label}") if rule.has_duties and labels[1:] else name
+            yield from limits_on(own, rule, weighted_sum(parts), scale)
+
+
 class CostBound:
     def __init__(
         self, case: Case, possible: Sequence[Unit], heating: Sequence[float], units: int, flows: int
@@ -91,8 +122,9 @@ class CostBound:
         """`heating` is each period's pinch target, `units` the fewest, `flows` the size wanted."""
         self.case, self._heating, self._units = case, heating, units
         self._pairs = [Unit(*pair) for pair in dict.fromkeys(unit[:2] for unit in possible)]
-        self._owned = {unit[:2] for unit in case.kept}  # pairs whose capital may be nothing
-        sides = {name for unit in case.kept - case.frozen for name in unit[:2] if case.most_moves}
+        self._owned = {unit.sides for unit in case.existing.units}  # their capital may be nothing
+        movable = [x for x in case.existing.exchangers.values() if case.most_moves and not x.frozen]
+        sides = {name for x in movable for name in x.unit.sides}
         self._owned |= {pair[:2] for pair in self._pairs if sides & {*pair[:2]}}
         self._periods = {f"p{n}": period for n, period in enumerate(case.periods, 1)}
         self._width = max(stream.span for stream in case.streams) / 200 or 1.0
@@ -124,8 +156,8 @@ class CostBound:
         for stream in (stream for stream in period.streams if stream.curve):
             grids[stream.name] = replace(grids[stream.name], segments=stream.segments)
         for utility in period.utilities:  # far from the streams, so a coarse grid does
-            width = max(2 * self._width, (utility.hot_end - utility.cold_end) / 8)
-            grids[utility.name] = _Grid.over(utility.cold_end, utility.hot_end, width)
+            high, low = utility.ends(heats=False)
+            grids[utility.name] = _Grid.over(low, high, max(2 * self._width, utility.span / 8))
         return grids
 
     def _most(self, period: Case, pair: Unit) -> float:
@@ -144,6 +176,8 @@ class CostBound:
         most = self._most(period, pair)
         grids, approach = self._grids(period), period.approach(pair.hot, pair.cold)
         hot, cold = grids[pair.hot], grids[pair.cold]
+        if pair.hot in period.pumps:  # its one point is at its source
+            hot = _Grid([period.utility[pair.hot].hot_end], 0.0)
         films = [
             [grids[name].film(at, period.side(name).h) for at in range(len(grids[name].points))]
             for name in pair[:2]
@@ -213,9 +247,9 @@ class CostBound:
         q_max = Parameter("q_max", "greatest duty of a pair", (p, i, j), most)
         duty = Parameter("duty", "duty of a stream", (p, s),
             {(n, x.name): x.duty / heat for n, one in self._periods.items() for x in one.streams})
-        price = Parameter("price", "money a year for a period's unit of heat", (p, s),
-            {(n, u.name): one.share * (u.price or 0.0) * heat / money
-             for n, one in self._periods.items() for u in one.utilities})
+        bills = Bills(self._periods, (p, s, i, j))
+        price = bills.rate("price", "money a year", in_money, heat / money)
+        co2 = bills.rate("co2", "tonnes a year", in_emissions, heat)
         fixed = Parameter("fixed", "cost a year of any unit", (i, j),
             {key: law.fixed / money for key, law in laws.items() if law and key not in self._owned})
         target = Parameter("target", "pinch target of heating", (p,),
@@ -231,7 +265,8 @@ class CostBound:
         y = Variable("y", "units of a pair", (i, j), "binary" if whole else "positive")(i, j)
         capital = Variable("capital", "cost a year of a pair's area", (i, j))(i, j)
         cost = Variable("cost", "total annual cost", (), "free")
-        equations = [
+        of_the_site, equations = bills.of_a_site(case, (q, pair_in), (y, pairs), money)
+        equations += [
             Equation("hot_point", "a hot stream gives up the heat at each point", (p, i, a),
                 (total((j, b), flow, arc) + left(i, a)).equals(share(p, i, a) * duty(p, i)),
                 (share(p, i, a) > 0) & ~bought(i)),
@@ -262,7 +297,7 @@ class CostBound:
                 total((i, j), y, pairs) >= scalar("fewest", "fewest units", self._units)),
             Equation("annual_cost", "capital and utilities", (),
                 cost().equals(total((i, j), fixed(i, j) * y + capital, pairs)
-                    + total((p, i, j), (price(p, i) + price(p, j)) * q, pair_in))),
+                    + total((p, i, j), price * q, pair_in) + of_the_site)),
         ]
         if areas:
             needs = Parameter("needs", "least area for a unit of heat", (p, i, j, a, b), areas)
@@ -270,6 +305,24 @@ class CostBound:
             laws_of = {x[:2]: self._law(x) for x in self._pairs}
             equations += area_pieces(
                 (p, i, j), pair_in, needed, y, capital, spans_of(areas, most), laws_of, money)
+        def least(term: Term, period: str) -> Expr:
+            """Return a duty, or the least that any other quantity can be."""
+            if term.quantity is Quantity.DUTY:
+                return names.sum(term, (i, j), lambda at: q.symbol(period, *at),
+                    lambda at: pair_in.symbol(period, *at))
+            if term.quantity is Quantity.INVESTMENT and case.cost:
+                once = money / case.cost.annual_factor
+                return Number(once) * total((i, j), fixed(i, j) * y + capital, pairs)
+            if term.quantity is Quantity.EMISSIONS:
+                return total((p, i, j), co2 * q, pair_in)
+            is_one_pair = len(term.hot or ()) == len(term.cold or ()) == 1
+            is_a_count = term.quantity is Quantity.MATCHED and is_one_pair
+            if is_a_count or term.quantity is Quantity.UNITS:
+                return names.sum(term, (i, j), lambda at: y.symbol(*at),
+                    lambda at: pairs.symbol(*at))
+            return Number(0)
+
+        equations += _rule_rows(case, self._periods, names := RuleNames(), least)
         step = Step("cost_bound", "a lower bound on the annual cost", equations, cost, False)
         notes = [f"One unit of heat is {heat:g} {case.duty_unit}; of cost, {money:g} a year.",
                  f"The points of a stream are at most {self._width:.3g} degrees apart."]

@@ -21,7 +21,9 @@ from flexhen.algebra.expressions import (
 from flexhen.model.data import MARGIN
 from flexhen.model.sets import NOMINAL
 from flexhen.model.variables import Variables
-from flexhen.problem.case import Topology
+from flexhen.problem.case import Case
+from flexhen.problem.network import Topology, Unit
+from flexhen.problem.rules import Quantity
 from flexhen.problem.sides import pieces_of
 
 _MOST_FLOWS = 3000  # past this the transshipment rows cost more than they prune
@@ -48,6 +50,15 @@ def cuts(m: Variables) -> Iterator[Equation]:
 def symmetry_cuts(m: Variables) -> Iterator[Equation]:
     if m.formulation.packed:
         yield from _packing(m)
+
+
+def _may_merge(case: Case) -> bool:
+    """Return whether two like matches can become one and still keep every rule.
+
+    That changes no pair's duty, no pair's being matched, and no split. It lowers a count of units.
+    """
+    matches = (Unit(hot.name, cold.name) for hot in case.hot for cold in case.cold)
+    return not any(rule.needs(x, [Quantity.UNITS]) for x in matches for rule in case.rules)
 
 
 def _strict(m: Variables, stream: Set, condition: Expr) -> Expr:
@@ -166,9 +177,13 @@ def _packing(m: Variables) -> Iterator[Equation]:
 
     here, after = z(i, j, k), z(i, j, k.next)
     both = match(i, j, k) & match(i, j, k.next)
-    yield Equation("no_gap", "a lone match moves up a stage, or merges with its twin there",
-        (i, j, k),
-        after <= on_either(k) + on_either(k.next) - Number(2) * (here + after), both)
+    if _may_merge(m.case):
+        yield Equation("no_gap", "a lone match moves up a stage, or merges with its twin there",
+            (i, j, k),
+            after <= on_either(k) + on_either(k.next) - Number(2) * (here + after), both)
+    else:
+        yield Equation("no_gap", "a lone match moves up to a stage that both its streams pass by",
+            (i, j, k), after <= on_either(k) + on_either(k.next) - Number(2) * after, both)
     yield Equation("no_empty_stage", "empty stages come last", (i, j, k),
         after <= total((ii, jj), z(ii, jj, k), match(ii, jj, k)) + units(ii, jj, k, ii, jj), both)
 

@@ -24,7 +24,8 @@ from flexhen.model.drift import Drift, LeastApproaches
 from flexhen.model.formulation import Form, Formulation
 from flexhen.model.sets import NOMINAL, Sets
 from flexhen.model.sides import Streams, Utilities
-from flexhen.problem.case import Case, Structure, Unit
+from flexhen.problem.case import Case
+from flexhen.problem.network import Structure, Unit
 
 MARGIN = 1e-9  # so that 370.1 - 360.1 counts as an approach of 10
 
@@ -68,7 +69,8 @@ class Data:
         self.sets: Sets = whole.sets if whole else Sets(formulation)
         self.streams = Streams(formulation, self.sets)
         self.utilities: Utilities
-        if whole and whole.case.utilities == self.case.utilities:
+        # In a file for a reader they are each period's own, so that one more changes no equation.
+        if whole and whole.case.utilities == self.case.utilities and not formulation.in_full:
             self.utilities = whole.utilities
         else:
             self.utilities = Utilities(self.case, self.sets, whole.utilities if whole else None)
@@ -76,6 +78,9 @@ class Data:
             formulation, self.sets, self.streams, whole.drift if whole else None
         )
         self.dt = LeastApproaches(self.case.vertex_dt_min, self.sets, self.streams, self.utilities)
+        self.kept: dict[str, Subset] = (
+            whole.kept if whole else self.listed("existing_", self.case.existing.units)
+        )
         self._possible_units()
         self._big_m()
 
@@ -98,18 +103,22 @@ class Data:
             return apart(hot_end(u), self.streams.near(j, -1), dt.heater(u, j, NOMINAL))
 
         # A utility may do part of the work where one of a higher grade can finish it.
-        cu2, hu2, grade = self.sets.cu2, self.sets.hu2, self.utilities.grade
+        cu2, hu2, ends = self.sets.cu2, self.sets.hu2, self.utilities.ends
+        grade, cooling = (self.utilities.grade_as(heats) for heats in (True, False))
         match = stage(k) & apart(supply(i), supply(j), dt.match(i, j, NOMINAL))
-        cools = apart(supply(i), hot_end(cu), dt.cooler(i, cu, NOMINAL))
-        heats = apart(cold_end(hu), supply(j), dt.heater(hu, j, NOMINAL))
+        cools = apart(supply(i), ends(cu, heats=False)[0], dt.cooler(i, cu, NOMINAL))
+        heats = apart(ends(hu, heats=True)[1], supply(j), dt.heater(hu, j, NOMINAL))
         tests = {
             "match": match,
-            "cooler": cools & (total(cu2, 1, (grade(cu2) <= grade(cu)) & cools_to_target(cu2)) > 0),
+            "cooler": cools
+            & (total(cu2, 1, (cooling(cu2) <= cooling(cu)) & cools_to_target(cu2)) > 0),
             "heater": heats & (total(hu2, 1, (grade(hu2) >= grade(hu)) & heats_to_target(hu2)) > 0),
             "stage_cooler": stage(k) & cools,
             "stage_heater": stage(k) & heats,
         }
 
+        if self.formulation.form is Form.COST and self.case.existing.runs_close:
+            tests = {x: tests[x] | self.kept[x](*over) for x, over in self.domains.items()}
         bans: dict[str, Subset] = {}
 
         def allowed(name: str, hot: Set, cold: Set, test: Expr) -> Expr:
@@ -118,7 +127,7 @@ class Data:
             )
             banned = Subset(f"forbidden_{name}", "ruled out by the user", (hot, cold), pairs)
             banned = bans.setdefault(name, banned)
-            for side in (hot, cold) if self.streams.some_off else ():
+            for side in (hot, cold) if self.streams.may_be_off else ():
                 test = test & (self.streams.duty(side) > 0) if side.root is self.sets.s else test
             return test & ~banned(hot, cold) if pairs else test
 
@@ -151,7 +160,12 @@ class Data:
             labels = (unit.hot, unit.cold, str(unit.stage))
             members[kind_name(self.case, unit)].append(labels if unit.stage else labels[:2])
         return {
-            name: Subset(f"{prefix}{name}", _PLURALS[name], over, members[name])
+            name: Subset(
+                f"{prefix}{name}",
+                f"{prefix.replace('_', ' ')}{_PLURALS[name]}",
+                over,
+                members[name],
+            )
             for name, over in self.domains.items()
         }
 
@@ -175,7 +189,7 @@ class Data:
             return streams.unlike_cp(j, streams.supply(j) - lowest(j, n)) + streams.heat(j, change)
 
         def apart(approach: Expr) -> Expr:
-            return Number(0) if self.case.closer else approach  # an existing unit may be closer
+            return Number(0) if self.case.existing.runs_close else approach
 
         dt = apart(self.dt.match(i, j, n))
         exchange = least(gives(lowest(j, n) + dt), takes(highest(i, n) - dt))
@@ -204,7 +218,7 @@ class Data:
             return None
         cold = min((case.weight(name) for name in self.sets.cu.labels), default=0.0)
         hot = min((case.weight(name) for name in self.sets.hu.labels), default=0.0)
-        if hot + cold == 0 or case.has_leeway:
+        if hot + cold == 0 or case.has_leeway or case.mains or case.pumps:
             return None
         surplus = sum(s.duty for s in case.hot) - sum(s.duty for s in case.cold)
         heating = (limit - cold * surplus) / (hot + cold)

@@ -23,13 +23,12 @@ class Drift:
     ) -> None:
         """All periods drift by one delta, so each takes its limits from the `whole` plant."""
         s, n = sets.s, sets.n
-        signs = {
-            (label, name): 1.0 if name in vertex else -1.0
-            for label, vertex in zip(n.labels[1:], formulation.vertices)
-            for name in formulation.case.uncertain
-        }
-        of_utilities = {key: signs.pop(key) for key in list(signs) if key[1] in sets.u.labels}
-        r = Parameter("r", "which inlets are high (1) and low (-1)", (n, s), signs, table=True)
+        self.sign: Parameter
+        self.utility_sign: Parameter
+        self.sign, self.utility_sign = (
+            (whole.sign, whole.utility_sign) if whole else _signs(formulation, sets)
+        )
+        r = self.sign
         self.swing = Parameter(
             "swing",
             "move of an inlet for each degree of flexibility",
@@ -41,8 +40,6 @@ class Drift:
         self.delta_min, self.delta_max = (
             (whole.delta_min, whole.delta_max) if whole else _limits(formulation, sets, streams)
         )
-        text = "which utilities are high (1) and low (-1)"
-        self.utility_sign = Parameter("r_utility", text, (n, sets.u), of_utilities, table=True)
         moves = (self.swing(s, n) * self.delta_min, self.swing(s, n) * self.delta_max)
         self.highest = Parameter(
             "highest",
@@ -56,6 +53,22 @@ class Drift:
             (s, n),
             formula=least(streams.target(s), streams.supply(s) + least(*moves)),
         )
+
+
+def _signs(formulation: Formulation, sets: Sets) -> tuple[Parameter, Parameter]:
+    """Return which streams, and which utilities, are high at each vertex."""
+    n = sets.n
+    signs = {
+        (label, name): 1.0 if name in vertex else -1.0
+        for label, vertex in zip(n.labels[1:], formulation.vertices)
+        for name in formulation.case.uncertain
+    }
+    of_utilities = {key: signs.pop(key) for key in list(signs) if key[1] in sets.u.labels}
+    text = "which {} are high (1) and low (-1)"
+    return (
+        Parameter("r", text.format("inlets"), (n, sets.s), signs, table=True),
+        Parameter("r_utility", text.format("utilities"), (n, sets.u), of_utilities, table=True),
+    )
 
 
 def _limits(formulation: Formulation, sets: Sets, streams: Streams) -> tuple[Ref, Ref]:

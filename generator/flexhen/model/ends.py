@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from flexhen.algebra.expressions import Expr, Set, total
+from flexhen.model.curves import Fill
 from flexhen.model.sets import FIRST
 from flexhen.model.variables import UnitKind, Variables
 
@@ -40,19 +41,15 @@ def ends(m: Variables, kind: UnitKind) -> list[End]:
     return [last._replace(varies=bool(varies)), first]
 
 
-def passage(m: Variables, kind: UnitKind, side: int, bounded: bool = True) -> Passage:
-    """In a probe with flows, its temperatures are `bounded`, or else times the flow."""
+def passage(m: Variables, kind: UnitKind, side: int) -> Passage:
     index = kind.over[side]
     if index.root is m.sets.u:
-        high, low = m.utilities.hot_end(index), m.utilities.cold_end(index)
+        high, low = m.utilities.ends(index, heats=not side)
         inlet, outlet = (low, high) if side else (high, low)
         shift, reach = m.utility_shift(index), m.reach(index)
         poorest = (inlet + reach, outlet + reach) if side else (inlet - reach, outlet - reach)
         return Passage(inlet + shift, outlet + shift, *poorest)
     inlet_at, outlet_at = (_in_a_stage if m.sets.k in kind.over else _at_the_outlet)(m, kind, side)
-    if m.anchoring and bounded:
-        inlet_at = m.anchoring.bound(kind.name, side, False, inlet_at)
-        outlet_at = m.anchoring.bound(kind.name, side, True, outlet_at)
     return Passage(inlet_at, outlet_at, m.streams.target(index), m.streams.target(index))
 
 
@@ -60,10 +57,11 @@ def _in_a_stage(m: Variables, kind: UnitKind, side: int) -> tuple[Expr, Expr]:
     """A stream leaves at the stage's own temperature, or at its branch's."""
     s, k, n = kind.over[side], m.sets.k, m.sets.n
     inlet, mixed = (m.t(s, k, n), m.t(s, k.next, n))[:: -1 if side else 1]
-    fraction = m.fractions.get((kind.name, side))
-    if fraction is None:
+    if m.formulation.mixes_isothermally:
         return inlet, mixed
-    change = m.streams.change(s, kind.duty(n)) / fraction(*kind.over)
+    change = m.streams.change(s, kind.duty(n))  # in a bound, as if the whole stream went through
+    if fraction := m.fractions.get((kind.name, side)):
+        change /= fraction(*kind.over)
     outlet = inlet + change if side else inlet - change
     return inlet, _on_its_curve(m, kind, side, True, outlet)
 
@@ -72,7 +70,7 @@ def _at_the_outlet(m: Variables, kind: UnitKind, side: int) -> tuple[Expr, Expr]
     """Several heaters or coolers at one outlet stand in series, the mildest first."""
     s, own, n = kind.over[side], kind.over[1 - side], m.sets.n
     inlet: Expr = m.t(s, FIRST if side else m.sets.last, n)
-    outlet = m.level(s, m.streams.target(s))
+    outlet: Expr = m.streams.target(s)
     if m.streams.spare.data:
         short = m.streams.change(s, m.kept_heat(s))
         outlet = outlet - short if side else outlet + short
@@ -85,7 +83,7 @@ def _at_the_outlet(m: Variables, kind: UnitKind, side: int) -> tuple[Expr, Expr]
 
 def _in_series(m: Variables, kind: UnitKind, side: int, colder: bool) -> Expr:
     """The duty of the stream's other utilities at its outlet: the colder ones, or the hotter."""
-    s, own, grade = kind.over[side], kind.over[1 - side], m.utilities.grade
+    s, own, grade = kind.over[side], kind.over[1 - side], m.utilities.grade_as(heats=bool(side))
     other = m.sets.hu2 if side else m.sets.cu2
     pair: tuple[Set, Set] = (other, s) if side else (s, other)
     order = grade(other) < grade(own) if colder else grade(other) > grade(own)
@@ -100,7 +98,8 @@ def heats_passed(m: Variables, kind: UnitKind, side: int) -> tuple[Expr, Expr]:
     if k in kind.over:
         inlet: Expr = m.curves.passed(s, k.next if side else k, n)
         fraction = m.fractions.get((kind.name, side))
-        return inlet, inlet + (own / fraction(*kind.over) if fraction else own)
+        # The binary keeps the quotient of an absent unit out of the way of a local solver.
+        return inlet, inlet + (kind.exists * own / fraction(*kind.over) if fraction else own)
     inlet = m.curves.passed(s, FIRST if side else m.sets.last, n)
     if len(kind.over[1 - side].labels) > 1:
         inlet += m.streams.at_usual_flow(s, _in_series(m, kind, side, colder=bool(side)))
@@ -111,7 +110,26 @@ def _on_its_curve(m: Variables, kind: UnitKind, side: int, outlet: bool, straigh
     """The temperature at one end of a unit. It is `straight`, unless the stream's curve bends."""
     if not m.curves:
         return straight
+    s = kind.over[side]
+    bent = m.curves.temperature(s, _own_fill(m, kind, side, outlet))
+    return m.curves.segments.either(s, bent, straight)
+
+
+def _own_fill(m: Variables, kind: UnitKind, side: int, outlet: bool) -> Fill:
+    assert m.curves
     s, name = kind.over[side], f"{kind.name}_{('hot', 'cold')[side]}_{'out' if outlet else 'in'}"
     heat, where = heats_passed(m, kind, side)[outlet], kind.possible & m.curves.segments.bent(s)
-    bent = m.curves.temperature(name, (*kind.over, m.sets.n), s, heat, where)
-    return m.curves.segments.either(s, bent, straight)
+    return m.curves.place(name, (*kind.over, m.sets.n), s, heat, where)
+
+
+def fills(m: Variables, kind: UnitKind, side: int) -> tuple[Fill, Fill]:
+    """Return a bent stream's places, segment by segment, at a unit's inlet and its outlet."""
+    assert m.curves
+    s, k, at = kind.over[side], m.sets.k, m.curves.at_location
+    if k in kind.over:
+        inlet, mixed = (at(s, k), at(s, k.next))[:: -1 if side else 1]
+        is_mixed = m.formulation.mixes_isothermally
+        return inlet, mixed if is_mixed else _own_fill(m, kind, side, True)
+    if len(kind.over[1 - side].labels) == 1:
+        return at(s, FIRST if side else m.sets.last), _own_fill(m, kind, side, True)
+    return _own_fill(m, kind, side, False), _own_fill(m, kind, side, True)

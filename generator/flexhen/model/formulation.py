@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from typing import NamedTuple
 
 from flexhen.errors import InputError
-from flexhen.problem.case import Case, Fractions, Structure, Topology, Vertex, large_count
-from flexhen.problem.envelope import Anchors
+from flexhen.problem.case import Case, Vertex, large_count
+from flexhen.problem.network import Fractions, Structure, Topology
 from flexhen.problem.objectives import GoalName, maximised
+from flexhen.problem.rules import OF_STRUCTURE, Rule
 
 MAX_VERTICES = 4096
 MAX_DUTIES = 500_000  # duty variables in one model
@@ -17,9 +19,9 @@ MAX_DUTIES = 500_000  # duty variables in one model
 class Form(Enum):
     PAPER = "the paper's model, as printed"
     COST = "the paper's model with split fractions, areas and annual cost: a MINLP"
+    BOUND = "a linear relaxation of COST, with no areas: a MILP"
     SEARCH = "the same optimum, without implied rows and with valid cuts"
     FIXED = "a linear program for one given structure"
-    PROBE = "as FIXED, with each inlet's shift a variable of its own"
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,18 @@ class Limits:
     flexibility_max: float = math.inf
     units_min: float = 0
     units_max: float = math.inf
+    emissions_max: float = math.inf
 
     def holding(self, goal: GoalName, value: float) -> "Limits":
         """These limits, with one objective no worse than `value`."""
         return replace(self, **{f"{goal}_{'min' if maximised(goal) else 'max'}": value})
+
+
+class Moves(NamedTuple):
+    """What a retrofit has changed by putting its existing units where the model has them."""
+
+    changes: int = 0
+    charges: float = 0.0  # a year
 
 
 @dataclass(frozen=True)
@@ -46,9 +56,11 @@ class Formulation:
     candidates: Structure | None = None  # the only units allowed; all of them if the form is fixed
     excluded: Sequence[Topology] = ()
     packed: bool = False  # may a network be moved to earlier stages and its repeats merged?
-    fractions: Fractions | None = None  # of a fixed structure whose splits are held at them
-    anchors: Anchors | None = None  # of a probe in which the flows move too
     in_service: Topology = ()  # which of the candidates, where there are several periods
+    all_built: bool = False  # whether every candidate is in service, as in a FIXED form
+    # For a rating, by period: the fractions of the splits, or None where they mix isothermally.
+    held: Sequence[Fractions | None] = ()
+    moves: Moves = field(default_factory=Moves)
 
     @staticmethod
     def of(
@@ -61,11 +73,35 @@ class Formulation:
     @property
     def in_full(self) -> bool:
         """Whether it is written for a reader, with the rows and variables that the paper has."""
-        return self.form in (Form.PAPER, Form.COST)
+        return self.form in (Form.PAPER, Form.COST, Form.BOUND)
 
     @property
     def fixed(self) -> bool:
-        return self.form in (Form.FIXED, Form.PROBE)
+        """Whether the structure is given, so that there are no binaries for it."""
+        return self.form is Form.FIXED or self.all_built
+
+    @property
+    def is_rating(self) -> bool:
+        """Whether the areas and splits are given too. Only bypasses can then be set."""
+        return bool(self.held)
+
+    @property
+    def mixes_isothermally(self) -> bool:
+        """Whether the branches of a split leave at one temperature."""
+        if self.is_rating:
+            return self.held[0] is None
+        return self.form not in (Form.COST, Form.BOUND)
+
+    def states(self, rule: Rule) -> bool:
+        """Return whether it has a rule. A linear form leaves out what it knows nothing of."""
+        if self.form is Form.BOUND and self.case.is_retrofit and rule.quantities & OF_STRUCTURE:
+            return False  # its units do not stand for the existing ones
+        return self.form is Form.COST or not rule.needs_areas
+
+    @property
+    def counts_changes(self) -> bool:
+        """Whether it is a retrofit in which an existing unit may be bypassed, and still counts."""
+        return self.case.is_retrofit and self.form in (Form.COST, Form.BOUND) and not self.is_rating
 
 
 def duty_count(case: Case, vertices: int) -> int:

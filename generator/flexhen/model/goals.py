@@ -50,7 +50,7 @@ class FuzzyGoals:
         intervals: Mapping[GoalName, tuple[float | None, float | None] | Interval],
         strict: bool = True,
     ) -> None:
-        self.model = model
+        self.model, self.names = model, list(intervals)
         self.g = g = Set("g", "goals", list(intervals))
         self.best, self.worst = (
             Parameter(name, text, (g,), {
@@ -66,6 +66,7 @@ class FuzzyGoals:
             self.mu.kind = "free"
         self.equations = [*model.equations, *map(self._membership, intervals)]
         self.lowest = Variable("least_mu", "least satisfaction", (), "free")
+        self.mean = Variable("mean_mu", "mean satisfaction", (), "free")
         self._least = Equation(
             "least_satisfaction", "no goal is satisfied less (Eq. 21)", (g,),
             self.lowest() <= self.mu(g),
@@ -83,8 +84,7 @@ class FuzzyGoals:
         return Step("phase1", text, [*self.equations, self._least], self.lowest, True, hands_on)
 
     def phase_two(self, floor: Ref) -> Step:
-        g, mu = self.g, self.mu
-        mean = Variable("mean_mu", "mean satisfaction", (), "free")
+        g, mu, mean = self.g, self.mu, self.mean
         added = [
             Equation("mean_satisfaction", "the average operator (Eq. 22)", (),
                      (total(g, 1) * mean()).equals(total(g, mu(g)))),

@@ -6,11 +6,22 @@ approaches there, so each period has binaries of its own.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
-from flexhen.algebra.expressions import Equation, Expr, Number, Set, Symbol, symbols_of
+from flexhen.algebra.expressions import (
+    Copy,
+    Equation,
+    Expr,
+    Set,
+    SumOfCopies,
+    Symbol,
+    symbols_of,
+)
 from flexhen.model.data import in_every_stage, possible_units
-from flexhen.model.formulation import Formulation
+from flexhen.model.formulation import Form, Formulation
 from flexhen.model.variables import Variables
+
+Item = TypeVar("Item", bound=Set | Symbol | Equation)
 
 
 def of_the_plant(formulation: Formulation) -> Formulation:
@@ -18,7 +29,10 @@ def of_the_plant(formulation: Formulation) -> Formulation:
     case = formulation.case
     if not case.schedule or formulation.candidates is not None:
         return formulation
-    return replace(formulation, candidates=in_every_stage(case, possible_units(case)))
+    candidates = in_every_stage(case, possible_units(case))
+    if formulation.form is Form.COST:  # where an existing unit may stay closer than dt_min
+        candidates |= case.existing.units
+    return replace(formulation, candidates=candidates)
 
 
 def of_a_period(formulation: Formulation, at: int) -> Formulation:
@@ -27,45 +41,44 @@ def of_a_period(formulation: Formulation, at: int) -> Formulation:
         formulation,
         case=period,
         limits=replace(limits, utility_max=limits.utility_max / period.share),
+        held=formulation.held[at : at + 1],
         candidates=formulation.in_service[at] if formulation.in_service else None,
     )
 
 
-def suffix_of(at: int) -> str:
-    return f"_p{at + 1}"
-
-
-def mark(period: Variables, equations: Sequence[Equation], at: int) -> None:
-    """End the name of all that is this period's own with its suffix."""
-    first = period.first_own
+def mark(period: Variables, equations: Sequence[Equation]) -> None:
+    """Mark some equations, and all that is a period's own in them, as that period's copies."""
     held = [x for kind in period.kinds for x in (kind.subset, kind.binary, kind.load)]
     every = symbols_of(equations, [*held, period.utilities.weight])  # the totals use these
-    own: list[Set | Symbol] = [x for x in every if x.place >= first]
-    for item in own:
-        item.name += suffix_of(at)
-    for equation in equations:
-        equation.name += suffix_of(at)
+    for item in (*(x for x in every if x.place >= period.first_own), *equations):
+        as_its_copy(period, item)
+
+
+def as_its_copy(period: Variables, item: Item) -> Item:
+    """Mark one thing as a period's copy, with a name of its own, and return it."""
+    p, name = period.sets.p, period.case.period or ""
+    if p.labels:
+        item.copy = Copy(item.name, p, name)
+        item.name += f"_p{p.labels.index(name) + 1}"
+    return item
 
 
 def by_share(periods: Sequence[Variables], of: Callable[[Variables], Expr]) -> Expr:
     """The mean over the year."""
     if len(periods) == 1:
         return of(periods[0])
-    found: Expr = Number(0)
-    for period in periods:
-        found += Number(period.case.share) * of(period)
-    return found
+    p, share = periods[0].sets.p, periods[0].sets.share
+    return SumOfCopies(p, [share(name) * of(period) for name, period in zip(p.labels, periods)])
 
 
 # fmt: off
 def service(plant: Variables, periods: Sequence[Variables]) -> Iterator[Equation]:
     for place, kind in enumerate(plant.kinds):
-        used: Expr = Number(0)
-        for at, period in enumerate(periods):
-            own = period.kinds[place]
-            yield Equation(f"{kind.name}_in_service{suffix_of(at)}",
+        copies = [period.kinds[place] for period in periods]
+        for period, own in zip(periods, copies):
+            yield as_its_copy(period, Equation(f"{kind.name}_in_service",
                 f"only a {kind.title} that exists is in service", kind.over,
-                own.exists <= kind.exists, own.possible)
-            used += own.exists.where(own.possible)
+                own.exists <= kind.exists, own.possible))
+        used = SumOfCopies(plant.sets.p, [own.exists.where(own.possible) for own in copies])
         yield Equation(f"{kind.name}_used", f"a {kind.title} is in service in some period",
             kind.over, kind.exists <= used, kind.possible)

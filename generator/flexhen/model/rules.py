@@ -1,98 +1,125 @@
-"""The user's rules on the structure. Forbidden matches are simply absent from the model."""
+"""The case's rules in the superstructure. This is the one place that states each quantity."""
 
-import itertools
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
-from flexhen.algebra.expressions import (
-    Equation,
-    Expr,
-    Number,
-    Parameter,
-    Subset,
-    Variable,
-    scalar,
-    total,
-)
+from flexhen.algebra.expressions import Equation, Expr, Index, Number, Set, Variable, total
+from flexhen.model.cost import Costs
+from flexhen.model.periods import as_its_copy
+from flexhen.model.rule_forms import Indices, RuleNames, limits_on, weighted_sum
 from flexhen.model.sets import NOMINAL
-from flexhen.model.variables import Variables
+from flexhen.model.variables import UnitKind, Variables
+from flexhen.problem.rules import Names, Quantity, Term
+from flexhen.problem.stages import stagewise_network
 
 
-def structure_rules(m: Variables) -> Iterator[Equation]:
-    """On which units exist."""
-    if not m.formulation.fixed:
-        yield from _unsplit(m)
-        yield from _kept(m)
+class RuleEquations:
+    """The equations of a model's rules, and of the variables that only they need."""
 
+    def __init__(self, plant: Variables, emissions: Expr, costs: Costs | None) -> None:
+        self._m, self._emissions, self._costs = plant, emissions, costs
+        self._names = RuleNames()
+        self._matched: dict[tuple[Names, Names], Expr] = {}
+        self._branches: dict[Set, Expr] = {}
+        self._definitions: list[Equation] = []
 
-# fmt: off
-def required(m: Variables, units: bool, duties: bool) -> Iterator[Equation]:
-    """A required pair has a unit in the plant, and its duty in each period."""
-    for kind in m.kinds[:3]:
-        hot, cold = pair = kind.over[:2]
-        asked = {(a, b): duty / m.case.heat_scale
-                 for (a, b), duty in sorted(m.case.required.items())
-                 if a in hot.labels and b in cold.labels}
-        if not asked:
-            continue
-        listed = Subset(f"required_{kind.name}", "asked for by the user", pair, list(asked))
-        if units and not m.formulation.fixed:
-            yield Equation(f"{kind.name}_required", "a required pair has a unit", pair,
-                m.count(*pair) >= 1, listed(*pair))
-        if duties and any(asked.values()):
-            least = Parameter(f"{kind.name}_min_duty", "least duty of a required pair", pair, asked)
-            yield Equation(f"{kind.name}_required_duty", "a required pair carries its duty", pair,
-                m.over_units(lambda x: x.duty(NOMINAL), *pair) >= least(*pair), listed(*pair))
+    def equations(self, periods: Sequence[Variables]) -> Iterator[Equation]:
+        """Yield each rule: once, or in each period, or at each of its operating points."""
+        m, n = self._m, self._m.sets.n
+        for rule in filter(m.formulation.states, m.case.rules):
+            # A rule on duties is stated in the model's own unit of heat.
+            name, scale = self._names.of(rule), m.case.heat_scale if rule.has_duties else 1.0
+            for period in [x for x in periods if rule in x.case.rules] if rule.has_duties else [m]:
+                parts = [
+                    (
+                        term.rate / (1.0 if term.quantity is Quantity.DUTY else scale),
+                        self._quantity(term, period, n if rule.everywhere else NOMINAL),
+                    )
+                    for term in rule.terms
+                ]
+                if all(isinstance(part, Number) for _, part in parts):
+                    # GAMS refuses an equation with no variable in its text.
+                    kind = m.kinds[0]
+                    parts.append((1.0, total(kind.over, kind.load(*kind.over, NOMINAL), Number(0))))
+                while self._definitions:
+                    yield self._definitions.pop(0)
+                for equation in limits_on(name, rule, weighted_sum(parts), scale):
+                    equation.domain = (n,) if rule.everywhere else ()
+                    yield equation if period is m else as_its_copy(period, equation)
 
+    def _quantity(self, term: Term, period: Variables, point: Index) -> Expr:
+        m, costs = self._m, self._costs
+        match term.quantity:
+            case Quantity.DUTY:
+                return self._sum(term, period, lambda kind, at: kind.load(*at, point))
+            case Quantity.EMISSIONS:
+                return self._emissions
+            case Quantity.AREA if costs:
+                return self._sum(term, m, costs.installed)
+            case Quantity.INVESTMENT if costs:
+                return costs.investment()
+            case _ if m.formulation.fixed:
+                network = stagewise_network(m.case, m.formulation.candidates or ())
+                return Number(term.count_in(network))
+            case Quantity.UNITS:
+                return self._sum(term, m, self._stands)
+            case Quantity.MATCHED:
+                return self._is_matched(term)
+            case Quantity.SPLITS:
+                return self._splits(term)
+        raise AssertionError(f"this form has no {term.quantity}")
 
-def narrowest_branch(m: Variables) -> Iterator[Equation]:
-    """Where branches mix isothermally, their shares of the flow are their shares of the duty."""
-    least = scalar("min_fraction", "least share of a branch", m.case.equipment.min_fraction)
-    k = m.sets.k
-    heat = Variable("stage_heat", "nominal duty of a stream in a stage", (m.sets.s, k))
-    for side, name, s in ((0, "hot", m.sets.i), (1, "cold", m.sets.j)):
-        yield Equation(f"{name}_stage_heat", f"all branches of a {name} stream", (s, k),
-            heat(s, k).equals(m.over_units(lambda x: x.duty(NOMINAL), s, k)), m.sets.stage(k))
-        for kind in (x for x in m.kinds if k in x.over and x.over[side] is s):
-            yield Equation(f"{kind.name}_{name}_branch", "a branch takes its least share",
-                kind.over,
-                kind.duty(NOMINAL) >= least * (heat(s, k) - m.streams.duty(s) * (1 - kind.exists)),
-                kind.possible)
+    def _sum(self, term: Term, m: Variables, body: Callable[[UnitKind, Indices], Expr]) -> Expr:
+        """Return a sum over the possible units that a term covers."""
+        whole: Expr = Number(0)
+        for kind in m.kinds:
+            whole += self._names.sum(term, kind.over, functools.partial(body, kind), kind.allows)
+        return whole
 
+    def _stands(self, kind: UnitKind, at: Indices) -> Expr:
+        """Return 1 where a unit stands. An existing one does even if it is bypassed."""
+        kept = self._m.kept[kind.name]
+        if not (self._m.formulation.counts_changes and kept.members):
+            return kind.exists_at(at)
+        return kind.exists_at(at).where(~kept(*at)) + Number(1).where(kept(*at))
 
-def latent_branches(m: Variables) -> Iterator[Equation]:
-    """Where a stream changes phase, its temperature does not show that a branch is spent."""
-    sets, k, kk, n = m.sets, m.sets.k, m.sets.kk, m.sets.n
-    latent = Subset("changes_phase", "streams that condense or boil at their targets", (sets.s,),
-        [(stream.name,) for stream in m.case.streams if stream.latent])
-    hotter = Subset("hotter", "a stage, and one further from the hot end", (k, kk),
-        list(itertools.combinations(k.labels, 2)))
-    twin = {sets.i: sets.ii, sets.j: sets.jj, sets.hu: sets.hu2, sets.cu: sets.cu2}
-    sides = {int(not stream.hot) for stream in m.case.streams if stream.latent}
-    for (name, side), fraction in (x for x in m.fractions.items() if x[0][1] in sides):
-        kind = next(x for x in m.kinds if x.name == name)
-        s, passed = kind.over[side], hotter(k, kk) if side else hotter(kk, k)
-        before: Expr = Number(0)
-        for other in (x for x in m.kinds if k in x.over and x.over[side] is s):
-            far = twin[other.over[1 - side]]
-            at = (far, s, kk) if side else (s, far, kk)
-            before += total((far, kk), other.load(*at, n), other.subset(*at) & passed)
-        yield Equation(f"{name}_{('hot', 'cold')[side]}_latent",
-            "a branch takes no more heat than its flow holds", (*kind.over, n),
-            kind.duty(n) <= fraction(*kind.over) * (m.whole_duty(s, not side) - before),
-            kind.possible & latent(s))
+    def _any(self, name: str, text: str, over: tuple[Set, ...], count: Expr, most: Expr) -> Expr:
+        """Return a new binary that is 1 just where a count, which is at most `most`, is above 0."""
+        variable = Variable(name, f"1 where {text}", over, "binary")
+        where = self._m.sets.stage(self._m.sets.k) if over else None
+        self._definitions += [
+            Equation(f"{name}_if", variable.text, over, count <= most * variable(*over), where),
+            Equation(f"{name}_only_if", "and 0 elsewhere", over, variable(*over) <= count, where),
+        ]
+        self._m.derived.append((variable, count > 0, where or Number(1)))
+        return variable(*over)
 
+    def _is_matched(self, term: Term) -> Expr:
+        if (key := (term.hot, term.cold)) not in self._matched:
+            name = self._names.new(" ".join(["matched", *(min(x) for x in key if x)]))
+            count = self._sum(term, self._m, self._stands)
+            most = self._sum(term, self._m, lambda kind, at: Number(1))
+            self._matched[key] = self._any(name, "the pair has a unit", (), count, most)
+        return self._matched[key]
 
-def _unsplit(m: Variables) -> Iterator[Equation]:
-    whole = Subset("unsplit", "streams that may not be split", (m.sets.s,),
-        [(stream.name,) for stream in m.case.streams if not stream.split])
-    for name, s, streams in (("hot", m.sets.i, m.case.hot), ("cold", m.sets.j, m.case.cold)):
-        if not all(stream.split for stream in streams):
-            yield Equation(f"{name}_unsplit", "an unsplit stream has one match a stage",
-                (s, m.sets.k), m.count(s, m.sets.k) <= 1, whole(s) & m.sets.stage(m.sets.k))
+    def _further_branches(self, stream: Set) -> Expr:
+        """Return a stream's units in stage k, less one if it has any."""
+        m, k = self._m, self._m.sets.k
+        if stream not in self._branches:
+            count = m.over_units(lambda kind: self._stands(kind, kind.over), stream, k)
+            most = m.over_units(lambda kind: Number(1), stream, k)
+            side = "hot" if stream is m.sets.i else "cold"
+            text = f"a {side} stream has a unit in a stage"
+            used = self._any(f"{side}_stage_used", text, (stream, k), count, most)
+            self._branches[stream] = count - used
+        return self._branches[stream]
 
-
-def _kept(m: Variables) -> Iterator[Equation]:
-    for kind, kept in zip(m.kinds, m.listed("kept_", m.case.kept).values()):
-        if kept.members:
-            yield Equation(f"{kind.name}_kept", "an existing unit stays", kind.over,
-                kind.exists >= 1, kept(*kind.over))
+    def _splits(self, term: Term) -> Expr:
+        sets, names = self._m.sets, term.hot or term.cold
+        whole: Expr = Number(0)
+        for stream in (x for x in (sets.i, sets.j) if names is None or names & {*x.labels}):
+            where: Expr = sets.stage(sets.k)
+            if names is not None:
+                where = where & self._names.among(stream, names)
+            whole += total((stream, sets.k), self._further_branches(stream), where)
+        return whole

@@ -5,6 +5,7 @@ import itertools
 from flexhen.algebra.expressions import Expr, Labels, Parameter, Set, Subset, greatest, least, total
 from flexhen.model.sets import Sets
 from flexhen.problem.case import Case
+from flexhen.problem.sides import Stream
 
 _OPEN = 1000  # times a stream's duty: how far its outer segments go on
 
@@ -20,12 +21,14 @@ class Segments:
             ahead = sum(x.duty for x in segments) - stream.duty
             ahead *= ahead > 1e-12 * stream.duty
             starts = itertools.accumulate((x.duty for x in segments), initial=-ahead)
-            more = stream.most_extra(case.flexibility_cap)
+            more, overshoot = stream.most_extra(case.flexibility_cap), _overshoot(case, stream)
             for label, start, x in zip(g.labels, starts, segments):
                 first, last = x is segments[0], x is segments[-1]
-                heats = (start, x.duty, -more * first, -far * first, far if last else x.duty, x.h)
+                beyond = overshoot if last else 0.0
+                heats: tuple[float, ...] = (start, x.duty, -more * first, x.duty + beyond)
+                heats += (-far * first, far if last else x.duty, x.h or 0.0)
                 rows[stream.name, label] = (
-                    x.supply, stream.way * x.glide * scale, *((y or 0.0) / scale for y in heats)
+                    x.supply, stream.way * x.glide * scale, *(y / scale for y in heats)
                 )  # fmt: skip
         texts = {
             "from": "temperature at which a segment starts",
@@ -33,13 +36,14 @@ class Segments:
             "start": "heat that is passed from the supply to there",
             "duty": "its own heat",
             "least": "least heat in it: below 0 where an inlet drifts away",
-            "low": "the same, for a curve that goes on at both ends",
+            "most": "most heat in it: a branch may go past the target",
+            "low": "least heat in it, for a curve that goes on at both ends",
             "high": "and the most",
             "h": "its film coefficient",
         }
         (
             self.temperature, self.slope, self.start, self.duty,
-            self.least, self.low, self.high, self.h,
+            self.least, self.most, self.low, self.high, self.h,
         ) = (
             Parameter(f"seg_{name}", text, (s, g), {k: x[at] for k, x in rows.items() if x[at]})
             for at, (name, text) in enumerate(texts.items())
@@ -67,7 +71,7 @@ class Segments:
         return bent.where(self.bent(stream)) + straight.where(~self.bent(stream))
 
     def at(self, s: Set, heat: Expr) -> Expr:
-        """A stream's temperature at a place. It is not linear."""
+        """A stream's temperature at a place. It has min and max, so it is for a start."""
         g = self._sets.g3
         within = least(self.high(s, g), greatest(self.low(s, g), heat - self.start(s, g)))
         return self.temperature(s, g.labels[0]) + total(
@@ -82,3 +86,17 @@ class Segments:
         level = self.duty(s, g).where(beyond <= 0 if hot else beyond >= 0)
         within = sloping.where(~slope.equals(0)) + level.where(slope.equals(0))
         return self.start(s, g.labels[0]) + total(g, within, self.has(s, g))
+
+
+def _overshoot(case: Case, stream: Stream) -> float:
+    """Return the most heat that a branch can pass beyond its target: up to the farthest inlet."""
+    glide, cap = stream.whole_curve[-1].glide, case.flexibility_cap
+    if stream.latent or not glide:
+        return 0.0
+    if stream.hot:
+        inlets = [x.supply - cap * x.down for x in case.cold]
+        inlets += [x.cold_end - cap * x.down for x in case.utilities]
+    else:
+        inlets = [x.supply + cap * x.up for x in case.hot]
+        inlets += [x.hot_end + cap * x.up for x in case.utilities]
+    return max([0.0, *(stream.way * (inlet - stream.target) for inlet in inlets)]) / glide

@@ -14,6 +14,9 @@ class Sets:
         case, stages = formulation.case, formulation.case.stages
         if formulation.candidates is not None:
             stages = max([1, *(unit.stage for unit in formulation.candidates)])
+        self.p = Set("p", "periods", [x.name for x in case.schedule], named_by_user=True)
+        shares = {(x.name,): x.share for x in case.schedule}
+        self.share = Parameter("share", "a period's share of the year", (self.p,), shares)
         locations = [str(number) for number in range(1, stages + 2)]
         self.last = locations[-1]
         self.k = Set("k", "temperature locations, from the hot end", locations)
@@ -34,10 +37,24 @@ class Sets:
             Set(name, of.text, of.labels, of, alias=True)
             for name, of in (("ii", self.i), ("jj", self.j), ("hu2", self.hu), ("cu2", self.cu))
         )
+        sellers = [(utility.name,) for utility in case.exporting]
+        self.exporting = Subset("exporting", "mains that may sell steam", (self.u,), sellers)
+        self.is_utility = {
+            role: Subset(
+                f"is_{role.name}", f"a utility as one of the {role.text}", (self.u, role),
+                [(name, name) for name in role.labels],
+            )
+            for role in (self.hu, self.cu)
+        }  # fmt: skip
         most = max(len(s.whole_curve) for period in case.periods for s in period.streams)
-        self.g = Set("sg", "segments of a curve", [f"s{number + 1}" for number in range(most)])
-        self.gg, self.g3 = (
-            Set(name, self.g.text, self.g.labels, self.g, alias=True) for name in ("sg2", "sg3")
+        self.g = Set("sg", "segments of a curve", [f"seg{number + 1}" for number in range(most)])
+        self.gg, self.g3, self.g4 = (
+            Set(f"sg{number}", self.g.text, self.g.labels, self.g, alias=True)
+            for number in (2, 3, 4)
+        )
+        places = {(label,): float(place) for place, label in enumerate(self.g.labels, 1)}
+        self.g_place = Parameter(
+            "seg_place", "place of a segment from the inlet", (self.g,), places
         )
         corners = [f"v{number}" for number in range(1, len(formulation.vertices) + 1)]
         self.n = Set("n", "operating points", [NOMINAL, *corners])

@@ -1,8 +1,7 @@
 """In the MINLP, the shells of a unit: their number, their limits, and Ft.
 
-For N 1-2 shells in series, Ft * N * LMTD is the log mean of (sum + spread) / 2 and
-(sum - spread) / 2. `spread` is the root of the sum of the squares of the two sides' changes of
-temperature, and `sum` is, for one shell, that of the two approaches.
+Ft is in Underwood's form for a 1-2 shell (J. Inst. Petroleum Technol. 20, 1934), which `FT_NOTES`
+give. It equals Bowman's in R and P, and has no special case at R = 1.
 """
 
 from collections.abc import Iterator
@@ -12,7 +11,6 @@ from flexhen.algebra.expressions import (
     Expr,
     Number,
     Parameter,
-    Subset,
     Variable,
     least,
     scalar,
@@ -21,9 +19,16 @@ from flexhen.model.capacity import Capacity
 from flexhen.model.ends import passage
 from flexhen.model.sets import NOMINAL
 from flexhen.model.variables import UnitKind, Variables
+from flexhen.problem.hardware import shells_for_ft
 from flexhen.problem.schema import MAX_SHELLS, SHELL_1_2
 
 _OPEN = 1e-6  # degrees
+FT_NOTES = (
+    "Ft of N 1-2 shells in series is Underwood's: Ft * N * LMTD = W / ln((S + W) / (S - W)).",
+    "W is the root of the sum of the squares of the two sides' changes of temperature.",
+    "For one shell S = dT1 + dT2, the terminal differences. For N shells, with a = dT1**(1/N) and "
+    "b = dT2**(1/N), S = N * LMTD * (a + b) / (the log mean of a and b).",
+)
 
 
 class Shells:
@@ -33,7 +38,9 @@ class Shells:
         self._m, case, equipment = m, m.case, m.case.equipment
         self._new_in_shells = equipment.type == SHELL_1_2
         self._existing = {
-            x: case.shells_for_ft(x) for x in sorted(case.kept) if case.shells_for_ft(x)
+            unit: shells
+            for unit, x in case.existing.exchangers.items()
+            if (shells := shells_for_ft(case, x))
         }
         one, most = Number(1), Number(MAX_SHELLS)
         self.count = {
@@ -44,7 +51,8 @@ class Shells:
             for kind in m.kinds
             if equipment.counts_shells
         }  # fmt: skip
-        self.kept: dict[str, Subset] = m.listed("owned_", case.kept)
+        self.kept = m.kept
+        self.have_ft = self._new_in_shells or bool(self._existing)
         self._own = {
             kind.name: Parameter(
                 f"has_shells{kind.suffix}", "1-2 shells that are already there", kind.over,
@@ -88,30 +96,36 @@ class Shells:
         where = kind.possible & is_there if self.kept[kind.name].members else kind.possible
         domain, equations, z = (*kind.over, m.sets.n), [], kind.exists
 
-        def stated(name: str, text: str, value: Expr, most: Expr | None = None) -> Expr:
+        def stated(name: str, text: str, value: Expr, most: Expr | None = None) -> Variable:
             variable = Variable(f"{kind.name}_{name}", text, domain, "free", Number(_OPEN), most)
             relation = variable(*domain) <= value if most else variable(*domain).equals(value)
-            equations.append(Equation(f"{variable.name}_is", text, domain, relation, where))
+            equations.append(Equation(f"{variable.name}_formula", text, domain, relation, where))
             m.derived.append((variable, least(most, value) if most else value, where))
-            return variable(*domain)
+            return variable
 
         hot, cold = passage(m, kind, 0), passage(m, kind, 1)
         fall, rise = hot.inlet - hot.outlet, cold.outlet - cold.inlet
-        # A unit that does not exist gets approaches of 1, and no spread.
-        first = stated("hot_gap", "approach at the hot end",
-            z * (hot.inlet - cold.outlet) + (1 - z))
-        second = stated("cold_gap", "and at the cold end", z * (hot.outlet - cold.inlet) + (1 - z))
-        spread = stated("spread", "spread of the temperatures",
-            (z * (fall * fall + rise * rise) + _OPEN**2) ** 0.5)
-        mean = stated("lmtd", "log mean of the two approaches", capacity.mean(first, second))
-        roots = [x ** (Number(1) / count) for x in (first, second)]
-        narrow = stated("narrow", "half of the shells' sum less the spread",
-            ((roots[0] + roots[1]) * count * mean / capacity.mean(*roots) - spread) / 2)
-        ft = stated("ft", "Ft", capacity.mean(narrow + spread, narrow) / (count * mean), Number(1))
+        # A unit that does not exist gets differences of 1, and no W.
+        dt1 = stated("dt1", "dT1 = hot inlet - cold outlet, the terminal difference at the hot end",
+            z * (hot.inlet - cold.outlet) + (1 - z))(*domain)
+        dt2 = stated("dt2", "dT2 = hot outlet - cold inlet, the terminal difference at the cold "
+            "end",
+            z * (hot.outlet - cold.inlet) + (1 - z))(*domain)
+        lmtd = stated("lmtd", "LMTD = (dT1 - dT2) / ln(dT1 / dT2), for counter-current flow",
+            capacity.mean(dt1, dt2))(*domain)
+        w = stated("underwood_w",
+            "W = sqrt(fall of the hot side ** 2 + rise of the cold side ** 2)",
+            (z * (fall * fall + rise * rise) + _OPEN**2) ** 0.5)(*domain)
+        a, b = (x ** (Number(1) / count) for x in (dt1, dt2))
+        margin = stated("cross_margin",
+            "(S - W) / 2, which is 0 at the temperature cross where Ft is 0",
+            ((a + b) * count * lmtd / capacity.mean(a, b) - w) / 2)(*domain)
+        factor = stated("ft", "Ft = W / ln((S + W) / (S - W)) / (N * LMTD), for N 1-2 shells",
+            capacity.mean(margin + w, margin) / (count * lmtd), Number(1))
+        ft: Expr = factor(*domain)
         if self._new_in_shells:
             equations.append(Equation(f"{kind.name}_min_ft", "a new unit keeps min_ft", kind.over,
-                m.derived[-1][0](*kind.over, NOMINAL) >= self._min_ft,
-                self._new(kind, kind.possible)))
+                factor(*kind.over, NOMINAL) >= self._min_ft, self._new(kind, kind.possible)))
         if self.kept[kind.name].members:
             ft = ft.where(is_there) + Number(1).where(~is_there)
         return ft, equations

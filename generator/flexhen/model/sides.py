@@ -1,7 +1,7 @@
 """The two kinds of side that a unit can have: process streams with their curve, and utilities."""
 
 from flexhen.algebra.expressions import Expr, Number, Parameter, Set, least, magnitude
-from flexhen.model.formulation import Form, Formulation
+from flexhen.model.formulation import Formulation
 from flexhen.model.segments import Segments
 from flexhen.model.sets import Sets, table_columns
 from flexhen.problem.case import Case, flows_at, scale_for
@@ -12,13 +12,19 @@ def price_scale(case: Case) -> float:
     return scale_for(1000 * max((case.weight(u.name) for u in case.utilities), default=1.0))
 
 
+def emissions_scale(case: Case) -> float:
+    """Return the tonnes a year in one unit of the model's emissions: a power of 1000."""
+    dirtiest = max((utility.emissions or 0.0 for utility in case.utilities), default=0.0)
+    return scale_for(dirtiest * max(stream.duty for stream in case.streams))
+
+
 class Streams:
     """One period's streams. One that is off has no data, and so no duty."""
 
     def __init__(self, formulation: Formulation, sets: Sets) -> None:
         case, s, self._n = formulation.case, sets.s, sets.n
         scale = case.heat_scale
-        self.some_off = len(case.streams) < len(s.labels)
+        self.may_be_off = bool(sets.p.labels)
         texts = {
             "supply": "supply temperature",
             "target": "target temperature",
@@ -48,10 +54,10 @@ class Streams:
             "duty", "nominal duty", (s,), formula=self.cp(s) * self.span(s) + self.latent(s)
         )
         glide = self.span(s) / self.duty(s)
-        glide = glide.where(self.duty(s) > 0) if self.some_off else glide
+        glide = glide.where(self.duty(s) > 0) if self.may_be_off else glide
         self._glide = Parameter("glide", "degrees for each unit of heat", (s,), formula=glide)
         self._flow = None
-        if case.flowing and formulation.form is not Form.PROBE:
+        if case.flowing:
             points = zip(sets.n.labels, [{}, *map(flows_at, formulation.vertices)])
             flows = {(n, name): own.get(name, 1.0) for n, own in points for name in s.labels}
             text = "a stream's flow, as a multiple of the usual"
@@ -119,7 +125,27 @@ class Utilities:
         self.hot_end, self.cold_end, self.contribution, self.weight, self.grade = table_columns(
             "utility", sets.u, texts, rows
         )
+        self._cooling_grade, self._lift = self.grade, None
+        if case.pumps:
+            lifts = {(x.name,): x.hot_end - x.cold_end for x in case.utilities if x.pump}
+            self._lift = Parameter(
+                "lift", "from a heat pump's source to its sink", (sets.u,), lifts
+            )
+            places = {(name,): 1.0 + at for name, at in case.grades(heats=False).items()}
+            text = "the grade among coolers, where a heat pump has that of its source"
+            self._cooling_grade = Parameter("cooling_grade", text, (sets.u,), places)
         self.scale: float = case.heat_scale * price  # of the utility goal
         moves = {(x.name,): x.up for x in case.utilities if x.uncertain}
         text = "move of a utility for each degree of flexibility"
         self.deviation = Parameter("deviation", text, (sets.u,), moves)
+
+    def ends(self, utility: Set, heats: bool) -> tuple[Expr, Expr]:
+        """Return the higher and the lower temperature in a heater, or else in a cooler."""
+        high, low = self.hot_end(utility), self.cold_end(utility)
+        if self._lift is None:
+            return high, low
+        return (high, low + self._lift(utility)) if heats else (high - self._lift(utility), low)
+
+    def grade_as(self, heats: bool) -> Parameter:
+        """Return the grade among heaters, or else among coolers."""
+        return self.grade if heats else self._cooling_grade

@@ -5,47 +5,88 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from flexhen.algebra.expressions import Expr, Labels, Number, Parameter, Variable, greatest
 from flexhen.algebra.rows import Expander
-from flexhen.model.cost import LEAST_AREA
+from flexhen.model.cost import LEAST_AREA, Costs
 from flexhen.model.ends import ends
+from flexhen.model.goals import FuzzyGoals, Interval
 from flexhen.model.synthesis import Model
 from flexhen.model.variables import UnitKind, Variables
-from flexhen.problem.case import Fractions, Unit
+from flexhen.problem.hardware import shells_bought
+from flexhen.problem.network import Fractions, Network, Unit
+from flexhen.problem.objectives import GoalName
 
 _TOLERANCE = 1e-5
+_ROUNDING = 1e-8  # of the area that a unit owns
 
 
 def start_from(
     m: Model,
+    network: Network,
     duties: Sequence[Sequence[Mapping[Unit, float]]],
     fractions: Sequence[Fractions],
-    areas: Mapping[Unit, float],
     flexibility: float,
 ) -> None:
     """Give every variable its start. A period's `duties` are at nominal and at each vertex."""
     assert m.costs
     m.delta.start = Number(flexibility)
     for kind in m.kinds:
-        units = _switch_on(m, kind, areas)
-        bought = {key: areas[x] - m.case.owned.get(x, 0.0) for key, x in units.items()}
-        _give(m.costs.area[kind.name], bought, LEAST_AREA)
-        if count := m.costs.shells.count.get(kind.name):
-            _give(count, {key: m.case.shells_bought(x, bought[key]) for key, x in units.items()}, 1)
+        _start_hardware(m, m.costs, kind, network)
+    if m.costs.pumps:
+        sizes = network.pump_sizes.items()
+        _give(m.costs.pumps.size, {(name,): size / m.case.heat_scale for name, size in sizes})
     for period, at_points, shares in zip(m.periods, duties, fractions):
         _start_period(period, at_points, shares)
-    expander = Expander()
-    m.objectives["units"].start = Number(len(areas))
-    totals = {equation.name: equation.relation.right for equation in m.equations}
-    for variable, name in (
-        (m.objectives["utility"], "utility_total"),
-        (m.costs.total, "annual_cost"),
-    ):
-        variable.start = Number(expander.values(totals[name], (), None)[()])
+    if m.periods != [m]:
+        _start_derived(m.derived)
+    if m.changes and m.changes.branches:
+        gained: dict[Labels, float] = {}
+        for stream, count in m.changes.gained.items():
+            gained |= Expander().values(greatest(0, count), (stream, m.sets.k), None)
+        _give(m.changes.branches, gained)
+    expander, totals = Expander(), {x.name: x.relation.right for x in m.equations}
+    names: dict[GoalName, str] = {
+        "units": "unit_count",
+        "utility": "utility_total",
+        "cost": "annual_cost",
+        "emissions": "emissions_total",
+    }
+    for goal in (goal for goal in names if goal in m.objectives):
+        level = expander.values(totals[names[goal]], (), None)[()]
+        m.objectives[goal].start = Number(level)
+
+
+def start_goals(goals: FuzzyGoals) -> None:
+    """Give the satisfactions their starts, once the model has its own and every goal its ends."""
+    levels: dict[Labels, float] = {}
+    for goal in goals.names:
+        value, best, worst = (
+            Expander().values(x, (), None)[()]
+            for x in (goals.model.objectives[goal](), goals.best(goal), goals.worst(goal))
+        )
+        levels[goal,] = max(0.0, Interval(best, worst).satisfaction(value))
+    _give(goals.mu, levels)
+    goals.lowest.start = Number(min(levels.values()))
+    goals.mean.start = Number(sum(levels.values()) / len(levels))
+
+
+def _start_hardware(m: Model, costs: Costs, kind: UnitKind, network: Network) -> None:
+    units = {key: network[x] for key, x in _switch_on(m, kind, network.units).items()}
+    bought = {key: (x.area or 0.0) - (x.owned_area or 0.0) for key, x in units.items()}
+    bought = {
+        k: area for k, area in bought.items() if area > _ROUNDING * (units[k].owned_area or 0)
+    }
+    if area := costs.area.get(kind.name):
+        _give(area, bought, LEAST_AREA)
+    if count := costs.shells.count.get(kind.name):
+        shells = {key: shells_bought(m.case, x, bought.get(key, 0.0)) for key, x in units.items()}
+        _give(count, shells, 1)
+    if m.changes and (enlarged := m.changes.enlarged.get(kind.name)):
+        _give(enlarged, {key: 1.0 for key in bought if units[key].is_existing})
 
 
 def _switch_on(m: Variables, kind: UnitKind, units: Iterable[Unit]) -> dict[Labels, Unit]:
     found = {kind.labels(unit): unit for unit in sorted(units) if m.kind_of(unit) is kind}
-    assert kind.binary
-    _give(kind.binary, dict.fromkeys(found, 1.0))
+    if kind.binary:
+        _give(kind.binary, dict.fromkeys(found, 1.0))
     return found
 
 
@@ -61,8 +102,8 @@ def _start_period(
         }
         _give(kind.load, loads)
         for side in (0, 1):
-            if isinstance(fraction := m.fractions.get((kind.name, side)), Variable):
-                shares = {key: fractions.get((x, x[:2][side]), 1.0) for key, x in units.items()}
+            if fraction := m.fractions.get((kind.name, side)):
+                shares = {key: fractions.get((x, x.sides[side]), 1.0) for key, x in units.items()}
                 _give(fraction, shares, fraction.lower)
     if m.curves:
         _give(m.curves.passed, _heats_passed(m))
@@ -73,21 +114,29 @@ def _start_period(
         whole = m.whole_duty(s, way > 0)
         left |= expander.values(greatest(0, whole - m.heat_of(s)), (s, n), m.streams.spare(s) > 0)
     _give(m.left, left)
+    _start_derived(m.curves.derived if m.curves else ())
     for kind in m.kinds:
         for end in ends(m, kind):
             approach = m.approaches[kind.name, end.name]
             found = expander.values(end.difference, approach.domain, kind.possible & kind.exists)
             _give(approach, found, approach.lower)
-    for variable, value, where in m.derived:
+    _start_derived(m.derived)
+
+
+def _start_derived(derived: Iterable[tuple[Variable, Expr, Expr]]) -> None:
+    """Give each variable its value, which may use those before it."""
+    expander = Expander()
+    for variable, value, where in derived:
         _give(variable, expander.values(value, variable.domain, where), variable.lower)
 
 
 def _give(
     variable: Variable, levels: Mapping[Labels, float], least: Expr | float | None = 0
 ) -> None:
-    given = Parameter(
-        f"{variable.name}_start", f"start of {variable.name}", variable.domain, levels
-    )
+    name, copy = (variable.copy or variable).name, variable.copy
+    data = {labels: float(level) for labels, level in levels.items()}
+    given = Parameter(f"{variable.name}_start", f"start of {name}", variable.domain, data)
+    given.copy = copy and copy._replace(name=f"{name}_start")
     variable.start = greatest(given(*variable.domain), least) if least else given(*variable.domain)
 
 

@@ -7,33 +7,34 @@ from flexhen.algebra.expressions import (
     Expr,
     Parameter,
     Set,
-    Subset,
     Variable,
     greatest,
     scalar,
 )
 from flexhen.algebra.expressions import least as smaller
 from flexhen.model.bends import along_the_curves
+from flexhen.model.branches import latent_branches, narrowest_branch
 from flexhen.model.data import MARGIN
 from flexhen.model.ends import End, ends
 from flexhen.model.formulation import Form
-from flexhen.model.rules import latent_branches, narrowest_branch
 from flexhen.model.sets import FIRST, NOMINAL
 from flexhen.model.variables import UnitKind, Variables
+from flexhen.problem.hardware import is_waived
 
 _OPEN = 1e-6  # degrees; the log-mean difference has no slope at an approach of 0
 
 
 def superstructure(m: Variables) -> Iterator[Equation]:
     yield from _heat_balances(m)
-    if m.formulation.in_full:
+    # Equalities that depend on others would hinder a nonlinear solver.
+    if m.formulation.in_full and m.formulation.form is not Form.COST:
         yield from _implied_by_the_balances(m)
     if not m.formulation.fixed:
         yield from _existence(m)
     yield from _approaches(m)
     if m.curves:
         yield from along_the_curves(m, m.curves)
-    if m.case.equipment.min_fraction and m.formulation.form not in (Form.PROBE, Form.COST):
+    if m.case.equipment.min_fraction and m.formulation.mixes_isothermally:
         yield from narrowest_branch(m)
     if any(stream.latent for stream in m.case.streams):
         yield from latent_branches(m)
@@ -51,7 +52,7 @@ def _heat_balances(m: Variables) -> Iterator[Equation]:
     if streams.spare.data:
         s = m.sets.s
         yield Equation("leeway", "a stream leaves within its range of targets", (s, n),
-            m.left(s, n) <= m.amount(s, streams.spare(s)), streams.spare(s) > 0)
+            m.left(s, n) <= streams.at_flow(s, streams.spare(s)), streams.spare(s) > 0)
     for name, s, inlet, own in (("hot", i, FIRST, m.case.hot),
         ("cold", j, m.sets.last, m.case.cold)):
         change, heat = t(s, k, n) - t(s, k.next, n), m.heat_of(s, k)
@@ -62,7 +63,7 @@ def _heat_balances(m: Variables) -> Iterator[Equation]:
                 change.equals(streams.change(s, heat)),
                 streams.straight(s, stage(k) & streams.cp(s).equals(0)))
         yield Equation(f"{name}_inlet", f"a {name} stream enters at its drifted supply", (s, n),
-            t(s, inlet, n).equals(m.level(s, streams.supply(s)) + m.shift(s)))
+            t(s, inlet, n).equals(streams.supply(s) + m.shift(s)))
 
 
 def _implied_by_the_balances(m: Variables) -> Iterator[Equation]:
@@ -112,7 +113,10 @@ def _approach(m: Variables, kind: UnitKind, end: End) -> Equation:
     domain: tuple[Set, ...] = (*kind.over, m.sets.n)
     text = f"approach at the {end.name} end of a {kind.title}"
     least, difference, where = end.least, end.difference, None
-    if waived := frozenset(filter(m.case.is_waived, m.formulation.candidates or ())):
+    waived = frozenset(x.unit for x in m.existing(kind) if is_waived(m.case, x))
+    if m.formulation.form is not Form.COST or m.formulation.candidates:
+        waived = waived.intersection(m.formulation.candidates or ())
+    if waived and m.formulation.form is not Form.BOUND:
         least = least.where(~m.listed(f"{end.name}_waived_", waived)[kind.name](*kind.over))
     if m.formulation.form is Form.COST:
         least = greatest(_as_close_as_today(m, kind, end, least), _OPEN)
@@ -123,21 +127,20 @@ def _approach(m: Variables, kind: UnitKind, end: End) -> Equation:
         relation = approach(*domain) <= difference + greatest(0, gamma) * (1 - kind.exists)
     else:
         relation = difference + gamma * (1 - kind.exists) >= least
-        # A branch that is held may leave its stream's range, where Gamma says nothing.
-        where = None if m.fractions and m.sets.k in kind.over else gamma > MARGIN
+        where = gamma > MARGIN
     condition = kind.possible & where if where else kind.possible
-    for index in (x for x in kind.over[:2] if x.root is m.sets.s and m.case.straightened):
-        names = [(name,) for name in sorted(m.case.straightened)]
-        condition &= ~Subset("straightened", "its units have planes", (m.sets.s,), names)(index)
     return Equation(f"{kind.name}_{end.name}_end", text, domain, relation, condition)
 
 
 def _as_close_as_today(m: Variables, kind: UnitKind, end: End, least: Expr) -> Expr:
     """The least approach, lowered for each existing unit that is allowed to stay closer."""
     case = m.case
-    own = {x: y for (period, x), y in case.closer.items() if period == case.period}
-    units = [x for x in sorted(own) if x in (m.formulation.candidates or own)]
-    kept = {kind.labels(x): case.approach(*x[:2]) - own[x] for x in units if m.kind_of(x) is kind}
+    candidates = m.formulation.candidates or case.existing.units
+    kept = {
+        kind.labels(x.unit): case.approach(*x.unit.sides) - x.close_approaches[case.period]
+        for x in m.existing(kind)
+        if case.period in x.close_approaches and x.unit in candidates
+    }
     if not kept:
         return least
     name = f"{kind.name}_{end.name}_closer"

@@ -1,6 +1,5 @@
 """The model's variables (Eq. 6), and the three kinds of unit that they describe."""
 
-import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,14 +13,14 @@ from flexhen.algebra.expressions import (
     Set,
     Subset,
     Variable,
+    greatest,
     total,
 )
-from flexhen.model.anchoring import Anchoring
 from flexhen.model.curves import Curves
 from flexhen.model.data import Data, kind_name
 from flexhen.model.formulation import Form, Formulation
 from flexhen.model.sets import FIRST
-from flexhen.problem.case import Unit
+from flexhen.problem.network import Exchanger, Unit
 
 LEAST_FRACTION = 1e-5  # a branch with no flow would have no outlet temperature
 
@@ -68,7 +67,13 @@ class UnitKind:
 
     @property
     def exists(self) -> Expr:
-        return self.binary(*self.over) if self.binary else Number(1)
+        return self.exists_at(self.over)
+
+    def exists_at(self, at: tuple[Index, ...]) -> Expr:
+        return self.binary(*at) if self.binary else Number(1)
+
+    def allows(self, at: tuple[Index, ...]) -> Expr:
+        return self.subset(*at)
 
     def duty(self, point: Index) -> Ref:
         return self.load(*self.over, point)
@@ -88,15 +93,10 @@ class Variables(Data):
             self.drift.delta_min, self.drift.delta_max,
         )  # fmt: skip
         self.t = Variable("t", "temperature of a stream at a location", (s, k, n), "free")
-        if not formulation.fixed:
+        if formulation.form is not Form.FIXED:
             self.t.lower, self.t.upper = self.drift.lowest(s, n), self.drift.highest(s, n)
-        self.theta = Variable("theta", "move of an inlet", (s, n), "free")
-        self.theta_utility = Variable(
-            "theta_utility", "move of a utility", (self.sets.u, n), "free"
-        )
         self.left = Variable("left", "heat that is left in a stream at its outlet", (s, n))
-        anchors = formulation.anchors
-        self.anchoring = None if anchors is None else Anchoring(self, self.theta, anchors)
+        self.sold = Variable("sold", "steam that is sold from a main", (self.sets.u, n))
         self.curves = Curves(self, self.streams.segments) if self.streams.segments else None
         # Variables that follow from the others, in order, each with its value and where it counts.
         self.derived: list[tuple[Variable, Expr, Expr]] = []
@@ -115,7 +115,7 @@ class Variables(Data):
         over, suffix, title = self.domains[name], _SUFFIXES[name], name.replace("_", " ")
         binary = Variable(f"z{suffix}", f"1 where a {title} exists", over, "binary")
         if self.whole:
-            binary.text = f"1 where a {title} is in service"
+            binary.name, binary.text = f"z{suffix}_on", f"1 where a {title} is in service"
         load = Variable(f"q{suffix}", f"duty of a {title}", (*over, self.sets.n))
         caps = {"match": self.q_max, "cooler": self.qcu_max, "heater": self.qhu_max}
         cap = caps[name.removeprefix("stage_")]
@@ -137,60 +137,46 @@ class Variables(Data):
     def count(self, *kept: Set, family: str = "") -> Expr:
         return self.over_units(lambda kind: kind.exists, *kept, family=family)
 
-    def bought(self, rate: Parameter, point: Index) -> Expr:
-        """The duties of all heaters and coolers at a point, each times its utility's rate."""
-        found: Expr = Number(0)
-        for kind, index in itertools.product(self.kinds, (self.sets.cu, self.sets.hu)):
-            if index in kind.over:
-                found += kind.sum(rate(index) * kind.duty(point))
-        return found
-
     def kind_of(self, unit: Unit) -> UnitKind:
         return next(kind for kind in self.kinds if kind.name == kind_name(self.case, unit))
 
-    def _fraction(self, kind: UnitKind, side: int) -> Parameter | Variable | None:
-        """A branch's share of its stream's flow. None where branches mix isothermally."""
+    def existing(self, kind: UnitKind) -> list[Exchanger]:
+        """The units of one kind that a retrofit keeps."""
+        return [x for x in self.case.existing.exchangers.values() if self.kind_of(x.unit) is kind]
+
+    def _fraction(self, kind: UnitKind, side: int) -> Variable | None:
+        """A branch's share of its stream's flow. None where the model has no such shares."""
         name = f"f{'hc'[side]}{kind.suffix}"
         text = f"share of the {('hot', 'cold')[side]} stream that goes through a {kind.title}"
-        if self.formulation.form is Form.COST:
-            least, whole = Number(max(LEAST_FRACTION, self.case.equipment.min_fraction)), Number(1)
-            return Variable(name, text, kind.over, lower=least, upper=whole, start=whole)
-        if (held := self.formulation.fractions) is None:
+        formulation = self.formulation
+        if formulation.mixes_isothermally or formulation.form is Form.BOUND:
             return None
-        units = [unit for unit in self.formulation.candidates or () if self.kind_of(unit) is kind]
-        shares = {
-            kind.labels(unit): held.get((unit, unit[:2][side]), 1.0) for unit in sorted(units)
-        }
-        return Parameter(name, text, kind.over, shares)
+        if formulation.is_rating:
+            held = formulation.held[0] or {}
+            units = (
+                x for x in formulation.candidates or () if kind_name(self.case, x) == kind.name
+            )
+            shares = {kind.labels(x): held.get((x, x.sides[side]), 1.0) for x in sorted(units)}
+            given = Parameter(f"{name}_held", f"{name} as the plant holds it", kind.over, shares)
+            share = greatest(given(*kind.over), LEAST_FRACTION)
+            return Variable(name, text, kind.over, lower=share, upper=share, start=share)
+        least, whole = Number(max(LEAST_FRACTION, self.case.equipment.min_fraction)), Number(1)
+        return Variable(name, text, kind.over, lower=least, upper=whole, start=whole)
 
     def shift(self, stream: Set) -> Expr:
         """How far an inlet is from nominal at point n."""
-        if self.anchoring:
-            return self.anchoring.carried_shift(stream, self.sets.n)
-        if self.formulation.form is Form.PROBE:
-            return self.theta(stream, self.sets.n)
         return self.drift.swing(stream, self.sets.n) * self.delta()
 
     def utility_shift(self, utility: Set) -> Expr:
         if not self.utilities.deviation.data:
             return Number(0)
-        if self.formulation.form is Form.PROBE:
-            return self.theta_utility(utility, self.sets.n)
         sign = self.drift.utility_sign(self.sets.n, utility)
         return self.utilities.deviation(utility) * sign * self.delta()
-
-    def level(self, stream: Set, temperature: Expr) -> Expr:
-        """A fixed temperature of a stream, in the terms that `t` is in."""
-        return self.anchoring.scaled(stream, temperature) if self.anchoring else temperature
-
-    def amount(self, stream: Set, heat: Expr) -> Expr:
-        """A heat that is in proportion to the stream's flow, at point n."""
-        return self.level(stream, self.streams.at_flow(stream, heat))
 
     def whole_duty(self, stream: Set, hot: bool) -> Expr:
         """From its inlet, as that has drifted at point n, to its target."""
         usual, more = (
-            self.amount(stream, self.streams.duty(stream)),
+            self.streams.at_flow(stream, self.streams.duty(stream)),
             self.streams.heat(stream, self.shift(stream)),
         )
         whole = usual + more if hot else usual - more

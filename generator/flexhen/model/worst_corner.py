@@ -1,8 +1,8 @@
-"""The corner of an envelope that an anchored network reaches least, as one small MILP.
+"""The corner of an envelope that an inner approximation reaches least, as one small MILP.
 
 It is the worst-vertex model with up to four corners for each side, seen from the envelope's centre.
-Its optimum is the multiple of the envelope, up to 1, within which the stricter network runs. So at
-1 the real one runs at every point of the envelope, and not only at its corners.
+Its optimum is the multiple of the envelope, up to 1, within which the approximation runs. So at
+1 the real network runs at every point of the envelope, and not only at its corners.
 
 Each side splits the multipliers y into a part for each of its corners, and only the part of the
 corner that is chosen has an effect. A part must do most harm at its own corner. As the corners'
@@ -23,9 +23,11 @@ from flexhen.algebra.expressions import (
     total,
 )
 from flexhen.algebra.solution import Solution
-from flexhen.model.reduction import Hardware, Limit, blocks_of, needed, reduce_network
-from flexhen.problem.case import Unit, Vertex
+from flexhen.model.reduction import Limit, blocks_of, needed, reduce_network
+from flexhen.model.routes import Linearisation
+from flexhen.problem.case import Vertex
 from flexhen.problem.envelope import Envelope, Move, side_of
+from flexhen.problem.network import Network
 
 _NOISE = 1e-9
 
@@ -35,17 +37,15 @@ def _effect(limit: Limit, moves: Mapping[Move, float]) -> float:
 
 
 class WorstCorner:
-    def __init__(
-        self, envelope: Envelope, duties: Mapping[Unit, float], hardware: Hardware
-    ) -> None:
+    def __init__(self, envelope: Envelope, network: Network, linearisation: Linearisation) -> None:
         self.envelope = envelope
-        limits = needed(reduce_network(envelope.centred, duties, hardware))
+        limits = needed(reduce_network(envelope.centred, network, linearisation))
         # Of the rows that no free duty can relieve, only the tightest can matter.
         direct = sorted((x for x in limits if not x.free), key=self._breaks_at)[:1]
         blocks = [*([x] for x in direct), *blocks_of([x for x in limits if x.free])]
         self.blocks = [block for block in blocks if any(x.inlets for x in block)]
         self._corners = {
-            (name, f"c{number}"): corner
+            (name, f"corner{number}"): corner
             for name, own in envelope.corners.items()
             for number, corner in enumerate(own, 1)
         }
@@ -68,10 +68,10 @@ class WorstCorner:
         }
 
         s = Set("s", "sides that move", list(envelope.corners), named_by_user=True)
-        c = Set("c", "a side's corners", ["c1", "c2", "c3", "c4"])
+        c = Set("c", "a side's corners", [f"corner{number}" for number in range(1, 5)])
         d = Set("d", c.text, c.labels, c, alias=True)
         r = Set("r", "limits of the network", list(label.values()))
-        x = Set("x", "free duties and losses", sorted({duty for duty, _ in on_duties}))
+        x = Set("x", "free duties and back-offs", sorted({duty for duty, _ in on_duties}))
         a = Parameter("a", "effect of a free duty on a limit", (x, r), on_duties)
         b = Parameter("b", "effect of a corner on a limit", (s, c, r), effects)
         slack = Parameter("slack", "room left in a limit at the centre", (r,),

@@ -22,16 +22,18 @@ from flexhen.algebra.expressions import (
     total,
 )
 from flexhen.algebra.solution import Solution
-from flexhen.model.reduction import Hardware, Limit, blocks_of, needed, reduce_network
-from flexhen.problem.case import Case, Unit, Vertex
+from flexhen.model.reduction import Limit, blocks_of, needed, reduce_network
+from flexhen.model.routes import Linearisation
+from flexhen.problem.case import Case, Vertex
+from flexhen.problem.network import Network
 
 _NOISE = 1e-8
 
 
 class WorstVertex:
-    def __init__(self, case: Case, duties: Mapping[Unit, float], hardware: Hardware) -> None:
+    def __init__(self, case: Case, network: Network, linearisation: Linearisation) -> None:
         self.case = case
-        limits = needed(reduce_network(case, duties, hardware))
+        limits = needed(reduce_network(case, network, linearisation))
         # Of the rows that no free duty can relieve, only the tightest can matter.
         direct = sorted((x for x in limits if not x.free), key=self._breaks_at)[:1]
         blocks = [*([x] for x in direct), *blocks_of([x for x in limits if x.free])]

@@ -2,131 +2,135 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from flexhen.network.operation import Areas, Duties, Operation
-from flexhen.problem.case import Build, Case, Fractions, Structure, Topology, Unit, Vertex
+from flexhen.network.costs import emissions_of
+from flexhen.network.layout import Layout, layouts
+from flexhen.problem.case import Case, Vertex
 from flexhen.problem.envelope import corner_of
+from flexhen.problem.network import Areas, Duties, Network, Operation, Structure, Topology
 from flexhen.problem.objectives import GoalName
+from flexhen.problem.stages import stagewise_network
+from flexhen.problem.tariffs import bill, in_the_goal
 
-FAILS = -1.0
-_WHOLE = 24  # streams
+FAILS = -1.0  # the flexibility of a network that the ranges of the flows alone are too much for
+_RUN_WHOLE = 24  # streams
+
+
+DutiesAt = Mapping[Vertex, Duties]
+
+
+def joined_duties(parts: Iterable[DutiesAt]) -> DutiesAt:
+    """Return the duties at the vertices of several parts of a plant, as one mapping."""
+    joined: dict[Vertex, Duties] = {}
+    for part in parts:
+        for vertex, duties in part.items():
+            joined[vertex] = {**joined.get(vertex, {}), **duties}
+    return joined
 
 
 @dataclass(frozen=True)
 class Sizes:
-    """Areas that are proven to carry a flexibility. Units without film coefficients have none."""
+    """What a design's areas are known to carry. The areas themselves are in its network."""
 
     flexibility: float
-    areas: Areas
     unbounded: Structure = frozenset()  # units that no finite area serves at that flexibility
     vertices: tuple[Vertex, ...] = ()  # those that set the areas
     proven: bool = True  # False where the envelope was only checked at points
-    builds: Mapping[Unit, Build] = field(default_factory=dict)
+    # On curves, by period: the duties that the proof was built on. With them it can be repeated.
+    proof_duties: Mapping[str | None, DutiesAt] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Design:
-    duties: Mapping[Unit, float]  # of every unit; with periods, the mean over the year
-    utility: float  # as the goal measures it: duty or cost, nominal or average
-    flexibility: float  # proven over the whole envelope; FAILS if the flows alone are too much
-    critical: tuple[Vertex, ...] = ()
-    fractions: Fractions | None = None  # None where splits mix isothermally
-    sizes: Sizes | None = None
-    cost: float = math.inf  # where it is an objective; `flexibility` is then with the areas
-    periods: tuple[Operation, ...] = ()  # where there are several, or a unit is bypassed
-    moved: Mapping[Unit, Unit] = field(default_factory=dict)  # where a retrofit put existing units
-    moves: int = 0  # how many of them that moves or re-pipes
+    """What a search hands over: a network, how it runs in each period, and its goals' values."""
 
-    @property
-    def operations(self) -> tuple[Operation, ...]:
-        """One for each period."""
-        return self.periods or (Operation(self.duties, self.fractions),)
+    network: Network
+    operations: tuple[Operation, ...]  # one for each period
+    duties: Duties  # of every unit; with periods, the mean over the year
+    utility: float  # as the goal measures it: duty or cost, nominal or average
+    flexibility: float  # proven over the whole envelope, or FAILS
+    critical: tuple[Vertex, ...] = ()
+    sizes: Sizes | None = None  # None until it is sized
+    cost: float = math.inf  # where it is an objective; `flexibility` is then with the areas
+    moves: int = 0  # how many existing units a retrofit moves or re-pipes
+    emissions: float = math.inf  # where they are an objective
+    # By period, where a user's template has rows that only the solver has seen.
+    at_vertices: tuple[DutiesAt, ...] = ()
 
     @property
     def topology(self) -> Topology:
+        """The units in service in each period."""
         return tuple(frozenset(operation.duties) for operation in self.operations)
 
     @property
-    def structure(self) -> Structure:
-        return frozenset(self.duties)
+    def has_held_splits(self) -> bool:
+        """Whether its splits keep fixed fractions, and so do not mix isothermally."""
+        return self.operations[0].fractions is not None
 
-    def built(self, case: Case) -> Case:
-        """The case with its existing units where they now stand, and with its units' shells."""
-        return case.with_moved(self.moved).with_builds(self.sizes.builds if self.sizes else {})
+    def layouts(self, case: Case) -> list[Layout]:
+        """Return its layout in each period of the case."""
+        return layouts(case, self.network, self.operations)
+
+    def with_areas(self, areas: Areas) -> "Design":
+        """Return the design with just these areas."""
+        return replace(self, network=self.network.with_areas(areas))
 
     def yearly(self, case: Case, of: Callable[[Case, Duties], float]) -> float:
-        """A sum over its duties, as the mean over the year."""
+        """Return a sum over its duties, such as their cost, as the mean over the year."""
         return _yearly(case, self.operations, self.duties, of)
 
     def value(self, goal: GoalName) -> float:
+        """Return its value for one goal."""
         return len(self.duties) if goal == "units" else getattr(self, goal)
 
 
 def design_from(
-    case: Case, operations: Sequence[Operation], flexibility: float, *critical: Vertex
+    case: Case,
+    operations: Sequence[Operation],
+    flexibility: float,
+    *critical: Vertex,
+    network: Network | None = None,
 ) -> Design:
-    duties = dict.fromkeys(sorted({unit for x in operations for unit in x.duties}), 0.0)
+    """Return the design that runs so in each period.
+
+    With no `network`, it is the stage-wise one of the units that are in service in some period.
+    """
+    if network is None:
+        network = stagewise_network(case, {unit for x in operations for unit in x.duties})
+    duties = dict.fromkeys(network.exchangers, 0.0)
     for period, operation in zip(case.periods, operations):
         for unit, duty in operation.duties.items():
             duties[unit] += duty * (period.share if case.schedule else 1.0)
+    utility = _yearly(case, operations, duties, nominal_utility)
+    emitted = _yearly(case, operations, duties, emissions_of) if case.emissions_goal else math.inf
     return Design(
-        duties,
-        _yearly(case, operations, duties, nominal_utility),
-        flexibility,
-        critical,
-        operations[0].fractions,
-        periods=tuple(operations) if case.schedule else (),
+        network, tuple(operations), duties, utility, flexibility, critical, emissions=emitted
     )
 
 
 def _yearly(
     case: Case, operations: Sequence[Operation], mean: Duties, of: Callable[[Case, Duties], float]
 ) -> float:
-    """The `mean` duties do, unless prices differ by period."""
-    if not any(period.utilities for period in case.schedule):
+    """Return the yearly mean of a sum over duties. The `mean` ones do, if it is linear in them."""
+    if not any(period.utilities or case.mains for period in case.schedule):
         return of(case, mean)
     return sum(x.share * of(x, y.duties) for x, y in zip(case.periods, operations))
 
 
-def nominal_utility(case: Case, duties: Mapping[Unit, float]) -> float:
-    return sum(
-        case.weight(name) * duty
-        for unit, duty in duties.items()
-        for name in unit[:2]
-        if name in case.utility
-    )
+def nominal_utility(case: Case, duties: Duties) -> float:
+    """Return the utility goal's value for these duties."""
+    return bill(case, in_the_goal, duties)
 
 
-def connected_parts(case: Case, units: Iterable[Unit]) -> list[frozenset[str]]:
-    """Groups of streams joined by matches. Each group operates without regard to the others."""
-    group = {name: frozenset([name]) for name in case.stream}
-    for unit in units:
-        if case.kind(unit) == "match":
-            joined = group[unit.hot] | group[unit.cold]
-            group.update(dict.fromkeys(joined, joined))
-    return list(dict.fromkeys(group.values()))
-
-
-def within(duties: Mapping[Unit, float], streams: frozenset[str]) -> dict[Unit, float]:
-    return {unit: duty for unit, duty in duties.items() if {unit.hot, unit.cold} & streams}
-
-
-def part_of(operation: Operation, streams: frozenset[str]) -> Operation:
-    held = operation.fractions
-    shares = None if held is None else {key: held[key] for key in held if key[1] in streams}
-    return Operation(within(operation.duties, streams), shares)
-
-
-def running_apart(period: Case, operation: Operation) -> list[tuple[Case, Operation]]:
-    """A large network's parts, which are far quicker to run one by one. A small one stays whole."""
-    if len(period.streams) <= _WHOLE:
-        return [(period, operation)]
-    groups = connected_parts(period, operation.duties)
-    return [(period.part(group), part_of(operation, group)) for group in groups]
+def parts_to_run(layout: Layout) -> list[Layout]:
+    """Return a large network's parts, which are far quicker to run one by one, or a small one."""
+    return [layout] if len(layout.case.streams) <= _RUN_WHOLE else layout.connected_parts()
 
 
 def extreme_vertices(case: Case) -> list[Vertex]:
-    """The least and the most heat that the plant can hold: all inlets low, and all high."""
-    hot, cold = ([s.name for s in side] for side in (case.hot, case.cold))
-    return [corner_of(case, (), cold), corner_of(case, case.uncertain, hot)] if case.drifts else []
+    """Return the vertices with the least and the most heat: all inlets low, and all high."""
+    if not case.drifts:
+        return []
+    hot, cold = ([stream.name for stream in side] for side in (case.hot, case.cold))
+    return [corner_of(case, (), cold), corner_of(case, case.uncertain, hot)]

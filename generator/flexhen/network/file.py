@@ -1,17 +1,28 @@
 """A network as a file: a result, or any TOML or JSON with an `exchangers` list."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, Field
+from pydantic import BaseModel, BeforeValidator, Field, Strict
 
 from flexhen.errors import InputError, suggest
-from flexhen.network.keys import is_our_own, known_part, unknown_keys
-from flexhen.network.operation import Layout
-from flexhen.problem.case import Build, Case, Fractions, Structure, Unit, some_names
+from flexhen.network.keys import is_a_new_design, is_our_own, known_part, unknown_keys
+from flexhen.network.route_entries import RouteReader
+from flexhen.problem.case import Case, Vertex, some_names, vertex_of
 from flexhen.problem.documents import Fault, check_format, refusal, validate
-from flexhen.problem.economics import resistance
+from flexhen.problem.hardware import resistance
+from flexhen.problem.network import (
+    Build,
+    Duties,
+    Exchanger,
+    Fractions,
+    Network,
+    Structure,
+    Unit,
+    flows_in,
+)
 from flexhen.problem.schema import (
     MAX_SHELLS,
     MAX_STAGES,
@@ -19,9 +30,12 @@ from flexhen.problem.schema import (
     Entry,
     Name,
     NonNegative,
+    Number,
     Positive,
+    Temperature,
     UnitType,
 )
+from flexhen.problem.stages import from_stages
 
 _MOST_UNITS = 5000
 _ROUNDED = 0.011  # by which fractions that are typed to two digits may pass 1 together
@@ -30,10 +44,39 @@ _Fraction = Annotated[NonNegative, Field(le=1.000001)]
 
 
 def _as_text(value: Any) -> Any:
+    """Return a tag as text, also where it was typed as a number."""
     return str(value) if isinstance(value, int) else value or None
 
 
+class Measured(Entry):
+    """What was read on one unit in a test run."""
+
+    hot_in: Temperature | None = None
+    hot_out: Temperature | None = None
+    cold_in: Temperature | None = None
+    cold_out: Temperature | None = None
+    duty: NonNegative | None = None
+
+
+class Noise(Entry):
+    """The standard deviation of a temperature, in degrees, and of a duty, as a share of it."""
+
+    temperature: Positive | None = None  # by default 1 K
+    duty: Annotated[Positive, Field(le=1)] = 0.05
+
+
+class Was(Entry):
+    """The figures of the result that a file was made from."""
+
+    cost: Number | None = None
+    utility: Number
+    flexibility: NonNegative
+    units: Count
+
+
 class _Typed(Entry):
+    """One exchanger, as a file gives it."""
+
     hot: Name
     cold: Name
     stage: Annotated[Count, Field(le=MAX_STAGES)] | None = None
@@ -48,6 +91,9 @@ class _Typed(Entry):
     shells: Annotated[Count, Field(le=MAX_SHELLS)] | None = None
     max_added: NonNegative | None = None
     frozen: bool = False
+    bypass: Annotated[bool, Strict()] | None = None
+    u_clean: Positive | None = None
+    measured: Measured | None = None
 
 
 class _Period(BaseModel):
@@ -55,11 +101,29 @@ class _Period(BaseModel):
     exchangers: tuple[_Typed, ...]
 
 
+class _ProofDuties(BaseModel):
+    period: str | None = None
+    high: list[str]
+    flows: dict[str, Positive]
+    duties: list[NonNegative | None]
+
+
+class _Pump(BaseModel):
+    name: Name
+    size: NonNegative | None = None
+
+
 class _Network(BaseModel):
     exchangers: Annotated[tuple[_Typed, ...], Field(min_length=1, max_length=_MOST_UNITS)]
     splits: Literal["isothermal", "held"] | None = None
     sized_for: NonNegative | None = None
     periods: tuple[_Period, ...] = ()
+    heat_pumps: tuple[_Pump, ...] = ()
+    bypass: Annotated[bool, Strict()] = True
+    routes: dict[str, Any] | None = None
+    measurements: Noise = Noise()
+    was: Was | None = None
+    proof_duties: Annotated[tuple[_ProofDuties, ...], Field(max_length=20_000)] = ()
 
 
 @dataclass(frozen=True)
@@ -72,49 +136,50 @@ class Setting:
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkFile:
+    """All that a network file says: what is built, and how it runs."""
+
+    network: Network  # with every unit, also those out of service. An area needs a known U
+    listed: tuple[Unit, ...]  # in the order of the file
     setting: Setting
     periods: dict[str, Setting]
-    units: Structure  # also those that are out of service
-    areas: dict[Unit, float]  # of the units whose U is known
-    stated_areas: dict[Unit, float]
-    own_u: dict[Unit, float]
-    builds: dict[Unit, Build]  # of each unit with an area, a type or shells
-    tags: dict[Unit, str]
+    assumed_clean: Structure  # the units whose only U is their clean one
+    stated_areas: dict[Unit, float]  # also of the units whose U is not known
     max_added: dict[Unit, float]  # as shares of their areas
-    frozen: Structure
+    measured: dict[Unit, Measured]  # of the units that have such a table
+    noise: Noise
     sized_for: float | None
+    proof_duties: dict[str | None, dict[Vertex, Duties]]  # by period. No proof relies on them
     designed: bool  # whether it is flexhen's own output, whose duties are not measured
+    is_new_design: bool  # whether it is a result in which every unit is still to be bought
+    was: Was | None
     notices: list[str]
     unknown_keys: list[str]
+    document: dict[str, Any]  # all that was read, as a file of its own
 
-    def without(self, units: Structure) -> "Network":
-        """The same network, less some units that are bypassed."""
-        areas = {unit: area for unit, area in self.areas.items() if unit not in units}
-        own_u = {unit: u for unit, u in self.own_u.items() if unit not in units}
-        tags = {unit: tag for unit, tag in self.tags.items() if unit not in units}
-        builds = {unit: build for unit, build in self.builds.items() if unit not in units}
-        return replace(
-            self, units=self.units - units, areas=areas, own_u=own_u, tags=tags, builds=builds
-        )
+    @property
+    def is_piped(self) -> bool:
+        """Whether it has routes or a match with no bypass, which no stage-wise model states."""
+        return not self.network.is_stagewise or self.network.is_uncontrolled
 
-    def fitted(self, case: Case) -> Case:
-        """The case with room for this network, and with its tags, its shells and its own U."""
-        staged = any(unit.stage and case.kind(unit) != "match" for unit in self.units)
-        stages = max(case.stages, *(unit.stage for unit in self.units))
-        staged |= case.in_stage
-        return replace(
-            case,
-            stages=stages,
-            in_stage=staged,
-            tags=self.tags,
-            own_u=self.own_u,
-            builds=self.builds,
-        )
+    def setting_in(self, period: Case) -> Setting:
+        """Return how the file says that the network runs in a period."""
+        return self.periods.get(period.period or "", self.setting)
+
+
+def with_room_for(case: Case, network: Network) -> Case:
+    """Return the case with the stages, and the places for utilities, that a network has."""
+    staged = any(unit.stage and case.kind(unit) != "match" for unit in network.units)
+    stages = max([case.stages, *(unit.stage for unit in network.units)])
+    return replace(case, stages=stages, in_stage=staged or case.in_stage)
 
 
 def one_of(document: Any, source: str, case: str | None) -> Any:
-    """From a list of results: that of the case, or a front's compromise."""
+    """Return the one network that a document holds.
+
+    Of a list of results it is that of the case, a front's compromise, or the first of some
+    alternatives. Raises InputError if that leaves several.
+    """
     if not isinstance(document, list):
         return document
     items = [item for item in document if isinstance(item, dict) and "exchangers" in item]
@@ -122,7 +187,8 @@ def one_of(document: Any, source: str, case: str | None) -> Any:
     marked = [
         item
         for item in items
-        if isinstance(item.get("front"), dict) and item["front"].get("compromise")
+        if (isinstance(item.get("front"), dict) and item["front"].get("compromise"))
+        or (isinstance(item.get("alternative"), dict) and item["alternative"].get("rank") == 1)
     ]
     if len(marked or items) != 1:
         raise InputError(
@@ -132,104 +198,196 @@ def one_of(document: Any, source: str, case: str | None) -> Any:
     return (marked or items)[0]
 
 
-def parse_network(document: Any, source: str, case: Case) -> Network:
+def parse_network(document: Any, source: str, case: Case) -> NetworkFile:
+    """Return what a document says of a network of this case.
+
+    Raises InputError, naming each fault and its place in `source`.
+    """
     document = one_of(document, source, case.name)
     check_format(document, source, 1)
     designed, unknown = is_our_own(document), unknown_keys(document, _Typed.model_fields)
+    is_new_design = is_a_new_design(document)
     document = known_part(document, _Typed.model_fields)
-    network = validate(_Network, document, source)
-    rows = network.exchangers
-    matches = [row for row in rows if row.hot in case.stream and row.cold in case.stream]
-    in_order = bool(matches) and all(row.stage is None for row in matches)
-    reached = dict.fromkeys(case.stream, 0)
-    units: dict[Unit, _Typed] = {}
-    faults: list[Fault] = []
-    unrated: list[str] = []
-    for at, row in enumerate(rows):
-        for side, names in case.sides.items():
-            if (name := getattr(row, side)) not in names:
-                text = (
-                    f"{name!r} is not a {side} stream or utility of {case.problem}; "
-                    f"{suggest(name, names)}"
-                )
-                faults.append((("exchangers", at, side), text))
-        stage = row.stage if row in matches else row.stage or 0
-        if row in matches and in_order:
-            stage = reached[row.hot] = reached[row.cold] = (
-                max(reached[row.hot], reached[row.cold]) + 1
-            )
-        unit = Unit(row.hot, row.cold, stage or 0)
-        if stage is None:
-            faults.append(
-                (("exchangers", at, "stage"), "is missing; give every match a stage, or none")
-            )
-        elif row.hot in case.utility and row.cold in case.utility:
-            faults.append((("exchangers", at), "joins two utilities; name a process stream"))
-        elif unit in units:
-            faults.append(
-                (
-                    ("exchangers", at),
-                    "is listed twice; remove one, or put the two in different stages",
-                )
-            )
-        elif row.area is not None and not (faults or row.u or resistance(case, unit)):
-            unrated.append(str(unit))
-        units[unit] = row
-    if faults := faults or list(_fraction_faults(case, units)):
+    typed = validate(_Network, document, source)
+    matches = [x for x in typed.exchangers if x.hot in case.stream and x.cold in case.stream]
+    is_routed = typed.routes is not None
+    in_order = bool(matches) and all(row.stage is None for row in matches) and not is_routed
+    rows, faults = _placed(case, typed.exchangers, in_order, is_routed)
+    if faults:
         raise refusal(faults, document, source)
-    notice = (
-        f"{source} gives no stages, so its matches are taken in order from the hot end, unsplit."
-    )
-    notices = [notice] if in_order else []
-    if unrated:
+    exchangers = [_exchanger(case, *item, typed.bypass) for item in rows.items()]
+    if typed.routes is None:
+        network = from_stages(case, exchangers)
+        faults = list(_fraction_faults(case, network, rows))
+    else:
+        network, faults = _routed(case, exchangers, typed.routes)
+        faults += [] if designed else _stray_fractions(rows)
+    if faults := [*faults, *_pump_faults(case, typed, designed), *_hardware_faults(network, rows)]:
+        raise refusal(faults, document, source)
+    in_use = {name for unit in rows for name in unit.sides if name in case.pumps}
+    sizes = {x.name: x.size for x in typed.heat_pumps if x.name in in_use and x.size is not None}
+    network = network.with_pump_sizes(sizes)
+    stated_areas = {unit: row.area for unit, row in rows.items() if row.area is not None}
+    notices = []
+    if in_order:
+        notices.append(
+            f"{source} gives no stages, so its matches are taken in order from the hot end, "
+            "unsplit."
+        )
+    if unrated := [str(unit) for unit in stated_areas if unit not in network.areas]:
         notices.append(
             f"The area of {some_names(unrated)} is not used; give its u, or h for both its sides."
         )
-    by_key = {_key(row): unit for unit, row in units.items()}
+    unit_of = {_key(row, is_routed): unit for unit, row in rows.items()}
     periods = {
-        period.name: {by_key[key]: x for x in period.exchangers if (key := _key(x)) in by_key}
-        for period in network.periods
+        period.name: {
+            unit_of[key]: x for x in period.exchangers if (key := _key(x, is_routed)) in unit_of
+        }
+        for period in typed.periods
     }
-    areas = {unit: row.area for unit, row in units.items() if row.area is not None}
-    return Network(
-        setting=_in_service(case, units, network.splits),
-        periods={name: _in_service(case, x, network.splits) for name, x in periods.items()},
-        units=frozenset(units),
-        areas={x: area for x, area in areas.items() if units[x].u or resistance(case, x)},
-        stated_areas=areas,
-        own_u={unit: row.u for unit, row in units.items() if row.u},
-        builds={
-            unit: Build(row.type or case.equipment.type, row.shells or 0)
-            for unit, row in units.items()
-            if row.type or row.shells or row.area is not None
-        },
-        tags={unit: row.tag for unit, row in units.items() if row.tag},
-        max_added={x: row.max_added for x, row in units.items() if row.max_added is not None},
-        frozen=frozenset(unit for unit, row in units.items() if row.frozen),
-        sized_for=network.sized_for,
+    proof_duties: dict[str | None, dict[Vertex, Duties]] = {}
+    for corner in typed.proof_duties:
+        duties = {unit: duty for unit, duty in zip(rows, corner.duties) if duty is not None}
+        proof_duties.setdefault(corner.period, {})[vertex_of(corner.high, corner.flows)] = duties
+    return NetworkFile(
+        network=network,
+        listed=tuple(rows),
+        setting=_in_service(network, rows, typed.splits),
+        periods={name: _in_service(network, x, typed.splits) for name, x in periods.items()},
+        assumed_clean=frozenset(unit for unit, row in rows.items() if row.u_clean and not row.u),
+        stated_areas=stated_areas,
+        max_added={x: row.max_added for x, row in rows.items() if row.max_added is not None},
+        measured={unit: row.measured for unit, row in rows.items() if row.measured},
+        noise=typed.measurements,
+        sized_for=typed.sized_for,
+        proof_duties=proof_duties,
         designed=designed,
+        is_new_design=is_new_design,
+        was=typed.was,
         notices=notices,
         unknown_keys=[f"{source}: {text}" for text in unknown],
+        document=typed.model_dump(
+            mode="json", exclude_defaults=True, exclude={"proof_duties", "was"}
+        ),
     )
 
 
-def _key(row: _Typed) -> tuple[str, str, int | None]:
-    return row.hot, row.cold, row.stage
+def _routed(
+    case: Case, exchangers: Sequence[Exchanger], entries: dict[str, Any]
+) -> tuple[Network, list[Fault]]:
+    """Return the network with the routes that a file gives, and their faults."""
+    tags, faults = dict[str, Unit](), list[Fault]()
+    for at, exchanger in enumerate(exchangers):
+        if exchanger.tag and tags.setdefault(exchanger.tag, exchanger.unit) != exchanger.unit:
+            faults.append((("exchangers", at, "tag"), "is used twice; give each unit its own"))
+    reader = RouteReader(case, [x.unit for x in exchangers], tags)
+    routes = {} if faults else reader.read(entries)
+    faults += reader.faults
+    return Network.of(exchangers, {} if faults else routes), faults
+
+
+def _stray_fractions(rows: dict[Unit, _Typed]) -> list[Fault]:
+    """Return a fault for each unit that has a share of a flow, where the routes give those."""
+    return [
+        (("exchangers", at, key), "stands beside [routes], which has the fractions; remove it")
+        for at, row in enumerate(rows.values())
+        for key in ("hot_fraction", "cold_fraction")
+        if getattr(row, key) not in (None, 1)
+    ]
+
+
+def _hardware_faults(network: Network, rows: dict[Unit, _Typed]) -> Iterator[Fault]:
+    """Yield each unit with no bypass whose duty cannot be worked out, and each with two duties."""
+    for at, (unit, row) in enumerate(rows.items()):
+        if row.measured and None not in (row.duty, row.measured.duty):
+            yield ("exchangers", at, "duty"), "stands beside measured.duty; keep one of the two"
+        is_measured = row.measured or row.duty is not None
+        has_a_size = network[unit].area is not None or (row.area is not None and is_measured)
+        if not (network[unit].has_bypass or has_a_size):
+            text = "has no bypass, so its duty follows from its size; give its area and its u"
+            yield ("exchangers", at), text
+
+
+def _pump_faults(case: Case, typed: _Network, designed: bool) -> Iterator[Fault]:
+    """Yield each pump of a typed file that the problem does not have."""
+    for at, pump in enumerate(() if designed else typed.heat_pumps):
+        if pump.name not in case.pumps:
+            text = f"{pump.name!r} is not a heat pump of {case.problem}; "
+            yield ("heat_pumps", at, "name"), text + suggest(pump.name, case.pumps)
+
+
+def _placed(
+    case: Case, rows: Sequence[_Typed], in_order: bool, is_routed: bool
+) -> tuple[dict[Unit, _Typed], list[Fault]]:
+    """Return the rows by their units, and any faults. `in_order`, each match gets a stage.
+
+    With routes no unit has a stage, and those between the same two sides are numbered.
+    """
+    twins, numbers = Counter((row.hot, row.cold) for row in rows), Counter[tuple[str, str]]()
+    reached = dict.fromkeys(case.stream, 0)  # the last stage of each stream so far
+    placed: dict[Unit, _Typed] = {}
+    faults: list[Fault] = []
+    for at, row in enumerate(rows):
+        for side, names in case.sides.items():
+            if (name := getattr(row, side)) not in names:
+                text = f"{name!r} is not a {side} stream or utility of {case.problem}; "
+                faults.append((("exchangers", at, side), text + suggest(name, names)))
+        stage, is_match = row.stage, row.hot in case.stream and row.cold in case.stream
+        if is_match and in_order:
+            stage = max(reached[row.hot], reached[row.cold]) + 1
+            reached[row.hot] = reached[row.cold] = stage
+        unit = Unit(row.hot, row.cold, stage or 0)
+        if is_routed:
+            numbers[unit.sides] += 1
+            unit = Unit(row.hot, row.cold, 0, numbers[unit.sides] * (twins[unit.sides] > 1))
+        if is_match and stage is None and not is_routed:
+            text = "is missing; give every match a stage, or none"
+            faults.append((("exchangers", at, "stage"), text))
+        elif row.hot in case.utility and row.cold in case.utility:
+            faults.append((("exchangers", at), "joins two utilities; name a process stream"))
+        elif unit in placed:
+            text = "is listed twice; remove one, or put the two in different stages"
+            faults.append((("exchangers", at), text))
+        placed[unit] = row
+    return placed, faults
+
+
+def _exchanger(case: Case, unit: Unit, row: _Typed, usually_bypassed: bool) -> Exchanger:
+    """Return the hardware of one row. An area with no U limits nothing, so it is left out.
+
+    With no other U it has its clean one, until measurements give it its own.
+    """
+    has_bypass = usually_bypassed if row.bypass is None else row.bypass
+    build = None
+    if row.type or row.shells or row.area is not None:
+        build = Build(row.type or case.equipment.type, row.shells or 0)
+    exchanger = Exchanger(
+        unit, row.tag, row.area, row.u or row.u_clean, build, row.u_clean,
+        has_bypass or case.kind(unit) != "match", frozen=row.frozen,
+    )  # fmt: skip
+    return exchanger if resistance(case, exchanger) else replace(exchanger, area=None)
+
+
+def _key(row: _Typed, is_routed: bool) -> tuple[str, str, int | str | None]:
+    return row.hot, row.cold, row.tag if is_routed else row.stage
 
 
 def _share(row: _Typed, name: str) -> float | None:
+    """Return the fraction that a row gives for one of its sides."""
     return row.hot_fraction if name == row.hot else row.cold_fraction
 
 
-def _fraction_faults(case: Case, rows: dict[Unit, _Typed]) -> Iterator[Fault]:
+def _fraction_faults(case: Case, network: Network, rows: dict[Unit, _Typed]) -> Iterator[Fault]:
+    """Yield each fraction on a utility, and each split whose fractions pass 1."""
     place = {unit: at for at, unit in enumerate(rows)}
     for unit, row in rows.items():
         for side, name in (("hot", unit.hot), ("cold", unit.cold)):
             if name in case.utility and _share(row, name) not in (None, 1):
                 text = f"{name} is a utility, which is not split; remove it"
                 yield ("exchangers", place[unit], f"{side}_fraction"), text
-    for name, route in Layout(case, (x for x in rows if rows[x].in_service)).route.items():
-        for group in route:
+    in_service = network.only({unit for unit, row in rows.items() if row.in_service})
+    for name in case.stream:
+        for group in in_service.groups(name):
             whole = sum(_share(rows[unit], name) or 0.0 for unit in group)
             if whole > 1 + _ROUNDED:
                 key = "hot_fraction" if case.stream[name].hot else "cold_fraction"
@@ -238,29 +396,37 @@ def _fraction_faults(case: Case, rows: dict[Unit, _Typed]) -> Iterator[Fault]:
                 yield ("exchangers", place[group[-1]], key), text
 
 
-def _in_service(case: Case, rows: dict[Unit, _Typed], splits: str | None) -> Setting:
-    """A branch that is held with no flow is out of service too."""
+def _in_service(network: Network, rows: dict[Unit, _Typed], splits: str | None) -> Setting:
+    """Return the setting of the rows in service. A branch that is held with no flow is not."""
     rows = {unit: row for unit, row in rows.items() if row.in_service}
-    fractions = _fractions(case, rows, splits)
+    if not network.is_stagewise:
+        return Setting({unit: row.duty for unit, row in rows.items()}, flows_in(network))
+    fractions = _fractions(network.only(rows), rows, splits)
     dry = {unit for (unit, _), share in (fractions or {}).items() if share < _NO_FLOW}
     return Setting({unit: row.duty for unit, row in rows.items() if unit not in dry}, fractions)
 
 
-def _fractions(case: Case, rows: dict[Unit, _Typed], splits: str | None) -> Fractions | None:
-    """Splits are held if the file says so, or gives fractions that its duties do not explain.
+def _fractions(network: Network, rows: dict[Unit, _Typed], splits: str | None) -> Fractions | None:
+    """Return the fractions at which the splits are held, or None if they mix isothermally.
 
-    Branches with no fraction share what the others leave: by their duties, or else equally.
+    They are held if the file says so, or gives fractions that its duties do not explain. Branches
+    with no fraction share what the others leave: by their duties, or else equally.
     """
-    given, held = dict[tuple[Unit, str], float](), splits == "held"
-    for name, route in Layout(case, rows).route.items():
-        for group in route:
+    fractions, is_held = dict[tuple[Unit, str], float](), splits == "held"
+    for name in network.routes:
+        for group in network.groups(name):
             shares = {x: share for x in group if (share := _share(rows[x], name)) is not None}
+            rest = max(0.0, 1 - sum(shares.values()))
+            if not shares or (len(group) == 1 and rest <= 1e-6):
+                continue
             duties = {unit: rows[unit].duty or 0.0 for unit in group}
-            rest, others = max(0.0, 1 - sum(shares.values())), [x for x in group if x not in shares]
-            weights = {x: duties[x] if all(duties[y] for y in others) else 1.0 for x in others}
-            shares |= {x: rest * y / sum(weights.values()) for x, y in weights.items() if shares}
+            weights = {unit: duties[unit] for unit in group if unit not in shares}
+            if not all(weights.values()):
+                weights = dict.fromkeys(weights, 1.0)
+            shares |= {x: rest * weight / sum(weights.values()) for x, weight in weights.items()}
             whole, heat = max(1.0, sum(shares.values())), sum(duties.values())
-            for unit, share in shares.items() if len(group) > 1 or rest > 1e-6 else ():
-                given[unit, name] = share / whole
-                held |= splits is None and not (heat and abs(duties[unit] / heat - share) < 1e-3)
-    return given if held else None
+            for unit, share in shares.items():
+                fractions[unit, name] = share / whole
+                if splits is None and not (heat and abs(duties[unit] / heat - share) < 1e-3):
+                    is_held = True
+    return fractions if is_held else None

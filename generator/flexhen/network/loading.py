@@ -2,74 +2,72 @@
 
 import math
 
-from flexhen.network.heat_transfer import MOST_SKEW, TOUCHING, lmtd, narrow_end_needed, skew_of
-from flexhen.network.operation import Duties, Layout
-from flexhen.problem.case import OperatingPoint, Unit
-from flexhen.problem.economics import resistance
+from flexhen.network.heat_transfer import ZERO_APPROACH, clipped, lmtd
+from flexhen.network.layout import Layout
+from flexhen.problem.case import Case, OperatingPoint
+from flexhen.problem.envelope import Plane
+from flexhen.problem.network import Duties, Unit
 
 _TRICKLE = 1e-5  # of a stream's duty: no more than is left where both approaches close together
 
 
 def conductance(layout: Layout, unit: Unit, area: float) -> float:
-    """U * area."""
-    return area / (resistance(layout.case, unit) or 1.0)
+    """Return U * area."""
+    return area / (layout.resistance(unit) or 1.0)
 
 
-def skew_rate(layout: Layout, unit: Unit) -> float | None:
-    """A unit's skew at full load over its conductance, where that is the same at every point.
+def log_ratio_per_conductance(layout: Layout, unit: Unit) -> float | None:
+    """Return a unit's log ratio at full load over its UA. None if that differs between points.
 
-    It is, where each side's change of temperature is in proportion to the unit's own duty. One
-    tangent at that skew is then the exact limit: the effectiveness-NTU relation.
+    It is the same at every point where each side's change of temperature is in proportion to the
+    unit's own duty. One tangent is then the exact limit: the effectiveness-NTU relation.
     """
-    hot, cold = layout.approaches[unit].values()
-    others = {*hot.upstream, *cold.upstream} - {unit}
-    if hot.base != cold.base or any(hot.upstream.get(x) != cold.upstream.get(x) for x in others):
+    hot_end, cold_end = layout.approaches[unit]
+    hot, cold = hot_end.on_duties, cold_end.on_duties
+    others = {*hot, *cold} - {unit}
+    if hot_end.constant != cold_end.constant or any(hot.get(x) != cold.get(x) for x in others):
         return None
-    return hot.upstream.get(unit, 0.0) - cold.upstream.get(unit, 0.0)
+    return hot.get(unit, 0.0) - cold.get(unit, 0.0)
 
 
-def full_load_skew(layout: Layout, unit: Unit, area: float) -> float | None:
-    rate = skew_rate(layout, unit)
-    if rate is None:
-        return None
-    return max(-MOST_SKEW, min(MOST_SKEW, rate * conductance(layout, unit, area)))
+def full_load_log_ratio(layout: Layout, unit: Unit, area: float) -> float | None:
+    """Return a unit's log ratio at full load. None if that differs between points."""
+    rate = log_ratio_per_conductance(layout, unit)
+    return None if rate is None else clipped(rate * conductance(layout, unit, area))
 
 
-def overload_skew(
-    layout: Layout, unit: Unit, area: float, duties: Duties, point: OperatingPoint, slack: float
-) -> float | None:
-    """The skew whose tangent cuts off a duty that the area cannot carry. None if it can.
-
-    `slack` is in degrees, and in the case's scale of heat.
-    """
-    (hot, cold), passes = layout.differences(unit, duties, point), conductance(layout, unit, area)
-    excess = (duties[unit] - passes * lmtd(hot, cold)) / layout.case.heat_scale
-    if not (passes and excess > slack and max(hot, cold) > 0):
-        return None
-    needed = narrow_end_needed(max(hot, cold), duties[unit] / passes)
-    skew = round(skew_of(hot, needed) if hot > cold else skew_of(needed, cold), 6)
-    return skew if needed > min(hot, cold) + slack else None
+def lmtd_plane(layout: Layout, unit: Unit, area: float, weights: tuple[float, float]) -> Plane:
+    """Return the limit duty <= U * area * (weights . approaches), in degrees to spare."""
+    heat_a_degree = conductance(layout, unit, area) * sum(weights)
+    if not heat_a_degree:
+        return Plane(0.0, (0.0, 0.0, 0.0, 0.0), -1 / layout.case.heat_scale)
+    hot_end, cold_end = (weight / sum(weights) for weight in weights)
+    return Plane(0.0, (hot_end, cold_end, -cold_end, -hot_end), -1 / heat_a_degree)
 
 
 def is_pinched(layout: Layout, unit: Unit, duties: Duties, point: OperatingPoint) -> bool:
-    """Whether it carries heat across no temperature difference, which no finite area can do."""
-    case = layout.case
-    smallest = min(case.stream[name].duty for name in unit[:2] if name in case.stream)
-    closed = layout.closest(unit, duties, point) <= TOUCHING
-    return closed and duties[unit] > _TRICKLE * smallest
+    """Return whether a unit carries heat across no difference, which no finite area can do."""
+    closed = layout.closest(unit, duties, point) <= ZERO_APPROACH
+    return closed and duties[unit] > _TRICKLE * smaller_duty(layout.case, unit)
+
+
+def smaller_duty(case: Case, unit: Unit) -> float:
+    """Return the whole duty of the smaller of a unit's process streams."""
+    return min(case.stream[name].duty for name in unit.sides if name in case.stream)
 
 
 def area_at(layout: Layout, unit: Unit, duties: Duties, point: OperatingPoint) -> float | None:
-    """None without film coefficients, and infinite where no area does."""
-    film = resistance(layout.case, unit)
-    if film is None:
+    """Return the area that a unit needs. None if its U is not known, and infinite if none does."""
+    one_over_u = layout.resistance(unit)
+    if one_over_u is None:
         return None
     if is_pinched(layout, unit, duties, point):
         return math.inf
     if not layout.is_plain(unit):
         zones = layout.zones(unit, duties, point)
-        if zones.closest <= TOUCHING or duties[unit] <= 0:
+        if zones.closest <= ZERO_APPROACH or duties[unit] <= 0:
             return 0.0
-        return duties[unit] / flux if (flux := zones.flux()) else math.inf
+        flux = zones.flux()
+        return duties[unit] / flux if flux else math.inf
     mean = lmtd(*layout.differences(unit, duties, point))
-    return film * duties[unit] / mean if mean > TOUCHING else 0.0
+    return one_over_u * duties[unit] / mean if mean > ZERO_APPROACH else 0.0

@@ -1,170 +1,82 @@
-"""The linear rules that a given network's duties must keep, each with its meaning in words.
+"""The value of each rule for a given network, by plain arithmetic on its units."""
 
-Duties are in units of the case's `heat_scale`.
-"""
+from collections.abc import Iterator, Sequence
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from flexhen.network.changes import changes, charges
+from flexhen.network.costs import emissions_of, network_capital
+from flexhen.problem.case import Case
+from flexhen.problem.network import Duties, Network, Operation
+from flexhen.problem.rules import Quantity, Rule, Term
 
-from flexhen.network.curve import gain
-from flexhen.network.loading import conductance
-from flexhen.network.operation import Difference, Duties, Layout, least_approach
-from flexhen.problem.case import Case, Unit
-from flexhen.problem.envelope import ENDS, Plane, Positions, carried_shift_of, flow_of
-
-_TOLERANCE = 1.5e-7
-NARROW = 0.1  # degrees; opening an approach this far comes before widening any other
+_SHARE = 1e-6
 
 
-@dataclass(frozen=True)
-class Rule:
-    """low <= duties . x + inlets . shifts <= high"""
-
-    duties: dict[Any, float]  # by unit, or by whatever else a layout has a column for
-    inlets: dict[Any, float]
-    low: float
-    high: float
-    limit: str  # what it means to reach this rule, in plain words
-    is_balance: bool = False
-    room: float = 0.0  # by how much an operator would like to stay clear of it
-    unit: Unit | None = None  # whose approach or area it is
-    is_area: bool = False
-    # Its fall for each degree that one of the unit's four ends is poorer: colder, if it is hot.
-    ends: Positions = (0.0, 0.0, 0.0, 0.0)
-    relief: float = 0.0  # and its rise for each unit of heat that passes with no area
-
-    def push(self, shifts: Mapping[Any, float]) -> float:
-        """What these moves of the inlets add to its middle."""
-        return sum([rate * shifts.get(name, 0.0) for name, rate in self.inlets.items()])
+def tolerance_of(case: Case, rule: Rule) -> float:
+    """Return by how much a rule's sum may pass its limit through rounding."""
+    rates = [abs(term.rate) for term in rule.terms if term.quantity is Quantity.DUTY]
+    return _SHARE * (rule.size + case.heat_scale * max(rates, default=0.0))
 
 
-def balances(layout: Layout) -> list[Rule]:
-    """One for each stream, with the stream's name as its `limit`."""
-    scale = layout.case.heat_scale
-    return [
-        Rule(
-            dict.fromkeys(layout.on(s.name), 1.0),
-            {s.name: -gain(s) / scale},
-            (s.duty - s.spare) / scale,
-            s.duty / scale,
-            s.name,
-            is_balance=True,
-        )
-        for s in layout.case.streams
+def breaks(case: Case, rule: Rule, value: float) -> bool:
+    """Return whether a value of a rule's sum is beyond its limits by more than rounding."""
+    return not rule.excess(value) <= tolerance_of(case, rule)
+
+
+def value_at(rule: Rule, duties: Duties) -> float:
+    """Return a rule's constant, and its terms in these duties."""
+    return rule.constant + sum(rule.rate_of(Quantity.DUTY, x) * duty for x, duty in duties.items())
+
+
+def _of_the_plant(
+    case: Case, term: Term, network: Network, operations: Sequence[Operation]
+) -> float:
+    """Return a quantity that does not differ between the periods."""
+    if term.quantity is Quantity.EMISSIONS:
+        return sum(x.share * emissions_of(x, y.duties) for x, y in zip(case.periods, operations))
+    if term.quantity is Quantity.AREA:
+        covered = (x for unit, x in network.exchangers.items() if term.covers(unit))
+        return sum(x.area or x.owned_area or 0.0 for x in covered)
+    if term.quantity is Quantity.INVESTMENT:
+        assert case.cost
+        piping = sum(charges(case, changes(case, network)).values())
+        return (network_capital(case, network) + piping) / case.cost.annual_factor
+    return term.count_in(network)
+
+
+def nominal_value(
+    case: Case, rule: Rule, network: Network, operations: Sequence[Operation]
+) -> tuple[float, Case]:
+    """Return a rule's sum at the nominal point, and the period in which it is nearest its limit."""
+    others = (term for term in rule.terms if term.quantity is not Quantity.DUTY)
+    whole = sum(term.rate * _of_the_plant(case, term, network, operations) for term in others)
+    if not rule.has_duties:
+        return whole + rule.constant, case
+    values = [
+        (whole + value_at(rule, operation.duties), period)
+        for period, operation in zip(case.periods, operations)
+        if rule in period.rules
     ]
+    # A required pair may never be on together.
+    return max(values, key=lambda pair: rule.excess(pair[0]), default=(rule.low, case))
 
 
-def latent_heats(layout: Layout, with_flows: bool = False) -> list[Rule]:
-    """No branch takes more heat than its flow holds. `with_flows` is for an anchored layout."""
-    case, rules = layout.case, []
-    for (unit, name), weights in layout.latent_branches.items():
-        stream, share = case.stream[name], (layout.fractions or {})[unit, name] / case.heat_scale
-        holds, more = share * stream.duty, share * gain(stream)
-        moves: dict[Any, float] = {flow_of(name): holds, carried_shift_of(name): more}
-        text = f"{case.label(unit)} takes all the heat that its branch of {name} holds"
-        duties = {x: -weight for x, weight in weights.items()}
-        rules.append(Rule(duties, moves if with_flows else {name: more}, -holds, math.inf, text))
-    return rules
+def fault_of(rule: Rule, value: float) -> str:
+    """Return what it means that a rule's sum has this value."""
+    return rule.fault or f"it breaks {rule.subject}, at {value:.8g}"
 
 
-def approaches(layout: Layout, at_nominal: bool) -> list[Rule]:
-    """Two for each unit between straight sides, in degrees."""
-    case, rules = layout.case, []
-    for unit, ends in layout.approaches.items():
-        least, room = least_approach(case, unit, at_nominal), room_of(case, unit, at_nominal)
-        for name, end in ends.items():
-            duties = {x: slope * case.heat_scale for x, slope in end.upstream.items()}
-            text = approach_text(case, unit, f"the {name} end", least)
-            low = least - end.base
-            ends_at = (1.0, 0.0, 0.0, 1.0) if name == "hot" else (0.0, 1.0, 1.0, 0.0)
-            rules.append(
-                Rule(duties, end.inlets, low, math.inf, text, room=room, unit=unit, ends=ends_at)
-            )
-    return rules
+def structure_rule_faults(case: Case, network: Network) -> Iterator[str]:
+    """Yield each rule on the choice of units that a network breaks."""
+    for rule in (rule for rule in case.rules if rule.is_structural):
+        if breaks(case, rule, value := rule.given(network).constant):
+            yield fault_of(rule, value)
 
 
-def room_of(case: Case, unit: Unit, at_nominal: bool) -> float:
-    gap = case.approach(*unit[:2]) - least_approach(case, unit, at_nominal)
-    return 0.0 if at_nominal else max(NARROW, gap)
-
-
-def approach_text(case: Case, unit: Unit, place: str, least: float) -> str:
-    degrees = f"{least:g} {case.unit_of('flexibility')}"
-    return f"the approach at {place} of {case.label(unit)} falls to {degrees}"
-
-
-def loads(layout: Layout, nominal: Duties | None) -> list[Rule]:
-    """No duty is negative, or outside the load band about these nominal ones."""
-    case, rules = layout.case, []
-    for unit in layout.units:
-        low, subject = 0.0, f"the duty of {case.label(unit)}"
-        text = f"{subject} falls to zero"
-        if case.band and nominal is not None:
-            (below, above), duty = case.band, nominal.get(unit, 0.0) / case.heat_scale
-            top = f"{subject} reaches the top of its load band"
-            rules.append(Rule({unit: -1.0}, {}, -(1 + above) * duty, math.inf, top))
-            low, text = (1 - below) * duty, f"{subject} reaches the bottom of its load band"
-        rules.append(Rule({unit: 1.0}, {}, low, math.inf, text))
-    return rules
-
-
-def capacity(layout: Layout, unit: Unit, area: float, weights: tuple[float, float]) -> Rule:
-    """duty <= U * area * (weights . approaches): in degrees or, for a small unit, in heat."""
-    scale = layout.case.heat_scale
-    passes = conductance(layout, unit, area) * sum(weights) / scale
-    size = max(passes, 1.0)
-    duties, base, inlets = {unit: -1 / size}, 0.0, dict[Any, float]()
-    hot, cold = (weight / sum(weights) * passes / size for weight in weights)
-    for share, end in zip((hot, cold), layout.approaches[unit].values()):
-        base += share * end.base
-        for other, slope in end.upstream.items():
-            duties[other] = duties.get(other, 0.0) + share * slope * scale
-        for move, rate in end.inlets.items():
-            inlets[move] = inlets.get(move, 0.0) + share * rate
-    return Rule(
-        duties, inlets, -base, math.inf, _in_full(layout.case, unit),
-        unit=unit, is_area=True, ends=(hot, cold, cold, hot), relief=1 / size,
-    )  # fmt: skip
-
-
-def _in_full(case: Case, unit: Unit) -> str:
-    return f"the area of {case.label(unit)} is used in full"
-
-
-class Ray(NamedTuple):
-    """The column for one part of a unit's mixture."""
-
-    unit: Unit
-    number: int
-
-
-def size_of(layout: Layout, plane: Plane) -> float:
-    """What its rule is divided by."""
-    return max(1.0, -plane.on_duty * layout.case.heat_scale)
-
-
-def cuts_off(layout: Layout, plane: Plane, ends: Positions, duty: float, ease: float = 0.0) -> bool:
-    """Whether its rule would rule out this state by more than a solver's tolerance."""
-    return bool((plane.at(ends, duty) + ease) / size_of(layout, plane) < -_TOLERANCE)
-
-
-def of_plane(layout: Layout, unit: Unit, plane: Plane, text: str = "") -> Rule:
-    """In degrees or, for the area of a small unit, in heat. With no `text` it is an area's."""
-    scale = layout.case.heat_scale
-    size = size_of(layout, plane)
-    weighted = [(x / size, place) for x, place in zip(plane.weights, ENDS) if x]
-    if plane.exact:
-        level = -plane.base / sum(plane.weights)
-        whole = Difference.mixed(*((x, layout.exact_place(unit, *y, level)) for x, y in weighted))
-    else:
-        constant = (1 / size, Difference(plane.base, {unit: plane.on_duty}, {}))
-        whole = Difference.mixed(constant, *((x, layout.place(unit, *y)) for x, y in weighted))
-    duties = {column: rate * scale for column, rate in whole.upstream.items() if rate}
-    duties |= {Ray(unit, at): rate / size for at, rate in enumerate(plane.on_rays)}
-    a, b, c, d = (0.0 if plane.exact else x / size for x in plane.weights)
-    return Rule(
-        duties, whole.inlets, -whole.base, math.inf, text or _in_full(layout.case, unit),
-        unit=unit, is_area=not text, ends=(a, b, -c, -d), relief=-plane.on_duty * scale / size,
-    )  # fmt: skip
+def rule_faults(case: Case, network: Network, operations: Sequence[Operation]) -> Iterator[str]:
+    """Yield each other rule that a network breaks at nominal. Those on areas need it sized."""
+    for rule in case.rules:
+        if rule.is_structural or (rule.needs_areas and not network.areas):
+            continue
+        value, period = nominal_value(case, rule, network, operations)
+        if breaks(case, rule, value):
+            yield fault_of(rule, value) + period.when

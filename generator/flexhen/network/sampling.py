@@ -19,16 +19,17 @@ INSIDE = 1 - 2e-5  # of a flow's range: on its very end, rounding decides
 
 
 def _effort(case: Case) -> float:
-    """How many times dearer than usual one point is."""
+    """Return how many times longer than usual one point takes to check."""
     return _size(case) * (_FEWER if case.curved else 1)
 
 
 def _size(case: Case) -> float:
+    """Return how many times larger than usual the plant is, and at least 1."""
     return max(1.0, len(case.streams) * len(case.periods) / _USUAL_SIZE)
 
 
 def points_to_check(case: Case, critical: Sequence[Vertex]) -> list[Vertex]:
-    """The critical ones and a sample, which is the same on every run."""
+    """Return every vertex, or else the critical ones and a sample that is the same on every run."""
     if case.flowing:
         return _with_flows(case, critical)
     fewer = _effort(case)
@@ -41,11 +42,14 @@ def points_to_check(case: Case, critical: Sequence[Vertex]) -> list[Vertex]:
 
 
 def _some_inlets(case: Case, chance: random.Random, count: int) -> list[Vertex]:
+    """Return random vertices of the inlets."""
     return [frozenset(s for s in case.uncertain if chance.random() < 0.5) for _ in range(count)]
 
 
 def _with_flows(case: Case, critical: Sequence[Vertex]) -> list[Vertex]:
-    """Corners of the flows, points between them, and each with the inlets at several vertices."""
+    """Return corners of the flows and points between them, each with several vertices of the
+    inlets.
+    """
     chance, ranges = random.Random(0), list(case.flowing.values())
     samples = max(4, int(_FLOW_SAMPLES / max(1.0, _effort(case) / _FEWER)))
     settings = [tuple(map(chance.choice, ranges)) for _ in range(samples)]
@@ -56,7 +60,7 @@ def _with_flows(case: Case, critical: Sequence[Vertex]) -> list[Vertex]:
         tuple(chance.choice([*ends, *[chance.uniform(*ends)] * 4]) for ends in ranges)
         for _ in range(samples)
     ]
-    found, count = list(critical), max(2, int(_INLET_SAMPLES / _effort(case)))
+    points, count = list(critical), max(2, int(_INLET_SAMPLES / _effort(case)))
     for flows in (dict(zip(case.flowing, setting)) for setting in settings):
         inlets = _some_inlets(case, chance, count)
         if 2 ** len(case.uncertain) <= count:
@@ -64,14 +68,16 @@ def _with_flows(case: Case, critical: Sequence[Vertex]) -> list[Vertex]:
                 frozenset(itertools.compress(case.uncertain, highs))
                 for highs in itertools.product((0, 1), repeat=len(case.uncertain))
             ]
-        found += [vertex_of(highs_at(vertex), flows) for vertex in inlets]
-    return list(dict.fromkeys(found))
+        points += [vertex_of(highs_at(vertex), flows) for vertex in inlets]
+    return list(dict.fromkeys(points))
 
 
 def inner_points(case: Case, flexibility: float) -> Iterator[OperatingPoint]:
-    """Where curves bend: points with some inlets, or all, short of their farthest."""
+    """Yield points with some inlets short of their farthest. Only curves that bend need these."""
+    if not (case.curved and case.uncertain and flexibility):
+        return
     chance = random.Random(0)
-    for _ in range(_INNER_SAMPLES if case.curved and case.uncertain and flexibility else 0):
+    for _ in range(_INNER_SAMPLES):
         farthest = case.shifts(_some_inlets(case, chance, 1)[0], INSIDE * flexibility)
         shifts = {name: x * chance.choice([1, chance.random()]) for name, x in farthest.items()}
         flows = {name: chance.uniform(*ends) for name, ends in case.flowing.items()}

@@ -7,18 +7,21 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
+from flexhen.problem.declarations import Restriction
+from flexhen.problem.following import leaders_of
 from flexhen.problem.measures import difference_unit, tidy
+from flexhen.problem.network import Network, Unit
 from flexhen.problem.objectives import GoalName
+from flexhen.problem.rules import Quantity, Rule, pump_size_cap
 from flexhen.problem.schema import (
     MAX_STAGES,
-    SHELL_1_2,
     CostEntry,
     EquipmentEntry,
     IntervalEntry,
+    MatchCostEntry,
     RetrofitEntry,
-    UnitType,
 )
-from flexhen.problem.sides import Stream, Utility
+from flexhen.problem.sides import Pump, Stream, Utility
 
 Side = TypeVar("Side", Stream, Utility)
 
@@ -30,9 +33,20 @@ class Flow(NamedTuple):
     multiple: float
 
 
+@dataclass(frozen=True)
+class Inlet:
+    """An inlet between the two ends of its range. `rate` is its move for a degree of
+    flexibility.
+    """
+
+    side: str
+    rate: float
+
+
 # The names of the uncertain inlets that are high, the others being low, and each flow that is not
 # the usual one. It is a corner of the envelope where every flow is at an end of its range.
-Vertex = frozenset[str | Flow]
+# Only on curves can a network fail between its corners, at a point with an `Inlet` of its own.
+Vertex = frozenset[str | Flow | Inlet]
 
 
 def flows_at(vertex: Vertex) -> dict[str, float]:
@@ -47,27 +61,13 @@ def vertex_of(highs: Iterable[str], flows: Mapping[str, float]) -> Vertex:
     return frozenset([*highs, *(Flow(*item) for item in flows.items() if item[1] != 1)])
 
 
-class Unit(NamedTuple):
-    """An exchanger. A heater or cooler at its stream's outlet has stage 0."""
-
-    hot: str
-    cold: str
-    stage: int = 0
-
-    def __str__(self) -> str:
-        return f"{self.hot}-{self.cold}" + (f" in stage {self.stage}" if self.stage else "")
+def vertex_text(vertex: Vertex) -> str:
+    """Return a vertex in words, to follow "with"."""
+    between = "".join(f", {x.side} part of the way" for x in vertex if isinstance(x, Inlet))
+    flows = "".join(f", {name} at {flow:.4g}" for name, flow in flows_at(vertex).items())
+    return f"{', '.join(highs_at(vertex)) or 'no inlet'} high{between}{flows}"
 
 
-class Build(NamedTuple):
-    """How a unit is made: its type, and its equal shells in series. 0 is not known yet."""
-
-    type: UnitType
-    shells: int
-
-
-Structure = frozenset[Unit]
-Topology = tuple[Structure, ...]  # the units in service, for each period
-Fractions = Mapping[tuple[Unit, str], float]  # of a split stream's flow, for each of its branches
 Shifts = Mapping[str, float]  # each inlet's move from nominal, in degrees
 
 
@@ -94,10 +94,14 @@ class Period(NamedTuple):
     share: float  # of the year
     streams: tuple[Stream, ...]  # those that are on
     utilities: tuple[Utility, ...] = ()  # where they differ from the plant's
+    is_logged: bool = False  # whether it is a row of a log, and so no nominal point
+    holds_splits: bool = False  # whether its split fractions are those of the first period
 
 
 @dataclass(frozen=True)
 class Case:
+    """What the user asks. A network that answers it, and that network's hardware, stand apart."""
+
     problem: str
     name: str | None
     streams: tuple[Stream, ...]  # with periods, each as it is in the longest that it is on in
@@ -109,7 +113,7 @@ class Case:
     averaged: bool
     priced: bool
     forbidden: frozenset[tuple[str, str]]
-    required: Mapping[tuple[str, str], float]
+    rules: tuple[Rule, ...]  # with those that stand for the required pairs
     goals: Mapping[GoalName, IntervalEntry]
     cost: CostEntry | None
     temperature_unit: str
@@ -117,26 +121,24 @@ class Case:
     flexibility_cap: float  # of the whole plant, also in a part of it
     heat_scale: float  # the user's units of duty in one of the model's
     currency: str = ""  # a label for money
-    kept: Structure = frozenset()  # the existing units of a retrofit
+    restrictions: tuple[Restriction, ...] = ()  # where the file states its other limits
+    # The entries of [[cost.matches]] that hold for each pair, the most specific first.
+    pair_costs: Mapping[tuple[str, str], tuple[MatchCostEntry, ...]] = field(default_factory=dict)
+    held_outlets: tuple[str, ...] = ()  # streams that others follow, and that end at their targets
+    emissions_goal: bool = False  # whether emissions are a goal, or the one objective
+    for_cost: bool = False  # and whether cost is
+    existing: Network = field(default_factory=Network)  # that a retrofit keeps, as it is today
     free_stages: bool = False  # whether the search for cost may take more than `stages`
     price_weight: float = 0.0  # a trace of the price in a goal of duty, to break its ties
     in_stage: bool = False  # whether heaters and coolers may stand in stages
-    owned: Mapping[Unit, float] = field(default_factory=dict)  # areas that are already there
-    tags: Mapping[Unit, str] = field(default_factory=dict)  # the plant's own names for its units
-    own_u: Mapping[Unit, float] = field(default_factory=dict)  # of units that state theirs
-    # By period, the nominal approach of each rated unit that runs closer than the rules allow.
-    closer: Mapping[tuple[str | None, Unit], float] = field(default_factory=dict)
     schedule: tuple[Period, ...] = ()  # where there are several periods
     period: str | None = None  # where this is one of them
     share: float = 1.0
     equipment: EquipmentEntry = field(default_factory=EquipmentEntry)  # what new units are
-    builds: Mapping[Unit, Build] = field(default_factory=dict)  # of units that are sized or built
     retrofit: RetrofitEntry = field(default_factory=RetrofitEntry)  # its charges
     most_moves: int = 0  # existing units that may get a new place, or a new stream
     most_changes: int | None = None  # new units, moves and splits together
-    most_added: Mapping[Unit, float] = field(default_factory=dict)  # m², to an existing unit
     may_bypass: bool = False  # whether an existing unit that idles may be left out of service
-    frozen: Structure = frozenset()  # existing units that stay just as they are
     straightened: frozenset[str] = frozenset()  # streams that have positions for temperatures
 
     @property
@@ -150,12 +152,14 @@ class Case:
 
     def _of_period(self, period: Period) -> "Case":
         on = {*(stream.name for stream in period.streams), *self.utility}
+        rules = (x for x in self.rules if not x.required or {*x.required} <= on)
         return replace(
             self,
             streams=period.streams,
             utilities=period.utilities or self.utilities,
-            required={pair: duty for pair, duty in self.required.items() if duty and {*pair} <= on},
-            kept=frozenset(),
+            rules=tuple(
+                x for x in rules if x.everywhere or not (period.is_logged and x.has_duties)
+            ),
             schedule=(),
             period=period.name,
             share=period.share,
@@ -174,6 +178,56 @@ class Case:
     @cached_property
     def utility(self) -> dict[str, Utility]:
         return {utility.name: utility for utility in self.utilities}
+
+    @cached_property
+    def followers(self) -> list[Stream]:
+        """The streams whose inlets float with another's outlet, each after the one it follows."""
+        follows = {stream.name: stream.follows for stream in self.streams}
+        following = (stream for stream in self.streams if stream.follows)
+        return sorted(following, key=lambda stream: len(leaders_of(stream.name, follows)))
+
+    @cached_property
+    def mains(self) -> list[Utility]:
+        return [utility for utility in self.utilities if utility.main]
+
+    @cached_property
+    def exporting(self) -> list[Utility]:
+        """The mains of which some steam may be sold."""
+        return [x for x in self.utilities if x.main and x.main.max_export]
+
+    @cached_property
+    def pumps(self) -> dict[str, Pump]:
+        return {utility.name: utility.pump for utility in self.utilities if utility.pump}
+
+    @cached_property
+    def new_pumps(self) -> dict[str, Pump]:
+        """The pumps that are still to be bought: those that no existing unit is on."""
+        owned = {name for unit in self.existing.units for name in unit.sides}
+        return {name: pump for name, pump in self.pumps.items() if name not in owned}
+
+    @property
+    def shares_utilities(self) -> bool:
+        """Whether a main, a pump or a cap ties the duties of some heaters and coolers together."""
+        return any(rule.is_physical for rule in self.rules)
+
+    @cached_property
+    def zones(self) -> dict[str, list[str]]:
+        """The streams of each zone."""
+        names = dict.fromkeys(stream.zone for stream in self.streams if stream.zone)
+        return {zone: [s.name for s in self.streams if s.zone == zone] for zone in names}
+
+    @property
+    def keeps_zones_apart(self) -> bool:
+        """Whether heat may pass between zones only through the utilities."""
+        return any(restriction.is_between_zones for restriction in self.restrictions)
+
+    def grades(self, heats: bool) -> dict[str, int]:
+        """Return each utility's place from the coldest, as a heater or else as a cooler."""
+        places = {
+            x.name: x.pump.cooling_grade if x.pump and not heats else at
+            for at, x in enumerate(self.utilities)
+        }
+        return {name: at for at, name in enumerate(sorted(places, key=places.__getitem__))}
 
     @cached_property
     def hot(self) -> list[Stream]:
@@ -205,32 +259,9 @@ class Case:
         """Whether every approach is linear in the duties and the drift."""
         return not (self.flowing or self.curved)
 
-    @property
-    def is_ideal(self) -> bool:
-        """Whether all its units are counter-current, too."""
-        types = {self.equipment.type, *(build.type for build in self.builds.values())}
-        return self.is_linear and SHELL_1_2 not in types
-
-    def has_ft(self, unit: Unit) -> bool:
-        """Whether it is in 1-2 shells. Against one temperature, those are as good as any."""
-        own = self.builds[unit].type if unit in self.builds else self.equipment.type
-        return own == SHELL_1_2 and all(self.side(name).span for name in unit[:2])
-
-    def shells_for_ft(self, unit: Unit) -> int:
-        """0 where its flow is counter-current."""
-        return self.builds[unit].shells if unit in self.builds and self.has_ft(unit) else 0
-
     def shells_for_area(self, area: float) -> int:
         most = self.equipment.max_area
         return max(1, math.ceil(area / most - 1e-9)) if most and area < math.inf else 1
-
-    def shells_bought(self, unit: Unit, area: float) -> int:
-        """For a new unit, its own. Area that is added to an existing one has shells of its own."""
-        build = None if unit in self.kept else self.builds.get(unit)
-        return (build and build.shells) or self.shells_for_area(area)
-
-    def with_builds(self, builds: Mapping[Unit, Build]) -> "Case":
-        return replace(self, builds={**self.builds, **builds}) if builds else self
 
     @property
     def drifts(self) -> bool:
@@ -258,8 +289,10 @@ class Case:
         """For the end of a sentence about one period."""
         return f" in period {self.period}" if self.period else ""
 
-    def label(self, unit: Unit) -> str:
-        return f"{self.tags[unit]} ({unit})" if unit in self.tags else str(unit)
+    @property
+    def is_retrofit(self) -> bool:
+        """Whether there is an existing network to keep."""
+        return bool(self.existing.exchangers)
 
     @property
     def counts_changes(self) -> bool:
@@ -268,8 +301,40 @@ class Case:
 
     @property
     def needs_areas(self) -> bool:
-        """Whether it is a retrofit that the linear model cannot state, whatever its goal."""
-        return bool(self.kept and (self.counts_changes or self.most_added or self.closer))
+        """Whether the linear model cannot state it, whatever its goal."""
+        return self.has_retrofit_limits or any(rule.needs_areas for rule in self.rules)
+
+    @property
+    def has_retrofit_limits(self) -> bool:
+        """Whether it is a retrofit whose limits on changes, areas or approaches need the areas."""
+        capped = any(x.max_added is not None for x in self.existing.exchangers.values())
+        return self.is_retrofit and (self.counts_changes or capped or self.existing.runs_close)
+
+    @property
+    def required(self) -> list[tuple[str, str]]:
+        """The pairs that must have a unit."""
+        return list(dict.fromkeys(rule.required for rule in self.rules if rule.required))
+
+    def rules_need(self, unit: Unit) -> bool:
+        """Return whether some rule may need a unit even if it idles."""
+        return any(rule.needs(unit) for rule in self.rules)
+
+    def has_term(self, quantity: Quantity) -> bool:
+        """Return whether some rule has this quantity."""
+        return any(quantity in rule.quantities for rule in self.rules)
+
+    def given(self, network: Network) -> "Case":
+        """Return the case for a whole network, which settles what other rules count of its units.
+
+        A part of that network, or its units in service in a period, can then be run alone.
+        """
+        rules = tuple(x if x.is_structural else x.given(network) for x in self.rules)
+        return self if rules == self.rules else replace(self, rules=rules)
+
+    def with_pumps_of(self, network: Network) -> "Case":
+        """Return the case in which no pump does more than its size in a network."""
+        caps = tuple(pump_size_cap(*item) for item in network.pump_sizes.items())
+        return replace(self, rules=(*self.rules, *caps)) if caps else self
 
     def charge(self, kind: str) -> float:
         """For one change of this kind, a year."""
@@ -279,9 +344,10 @@ class Case:
     @cached_property
     def loosest(self) -> "Case":
         """With no approach above the closest that an existing unit may keep. It is for bounds."""
-        if not (self.closer and self.kept):
+        if not self.existing.runs_close:
             return self
-        half = min(self.closer.values()) / 2
+        exchangers = self.existing.exchangers.values()
+        half = min(least for x in exchangers for least in x.close_approaches.values()) / 2
 
         def eased(sides: tuple[Side, ...]) -> tuple[Side, ...]:
             return tuple(replace(x, contribution=min(x.contribution, half)) for x in sides)
@@ -297,22 +363,6 @@ class Case:
             schedule=tuple(schedule),
         )
 
-    def with_moved(self, moved: Mapping[Unit, Unit]) -> "Case":
-        """The same retrofit, with some existing units in other stages or on other streams."""
-        repiped = {unit for unit, now in moved.items() if unit[:2] != now[:2]}
-        closer = ((key, least) for key, least in self.closer.items() if key[1] not in repiped)
-        return replace(
-            self,
-            closer={(period, moved.get(unit, unit)): least for (period, unit), least in closer},
-            frozen=frozenset(moved.get(unit, unit) for unit in self.frozen),
-            most_added={moved.get(unit, unit): area for unit, area in self.most_added.items()},
-            kept=frozenset(moved.get(unit, unit) for unit in self.kept),
-            owned={moved.get(unit, unit): area for unit, area in self.owned.items()},
-            own_u={moved.get(unit, unit): u for unit, u in self.own_u.items()},
-            builds={moved.get(unit, unit): build for unit, build in self.builds.items()},
-            tags={moved.get(unit, unit): tag for unit, tag in self.tags.items()},
-        )
-
     @cached_property
     def sides(self) -> dict[str, list[str]]:
         """The names that may stand on the hot and on the cold side of a unit."""
@@ -324,6 +374,14 @@ class Case:
     def side(self, name: str) -> Stream | Utility:
         return self.stream.get(name) or self.utility[name]
 
+    def utility_of(self, unit: Unit) -> Utility | None:
+        """The utility of a heater or cooler. None for a match."""
+        return self.utility.get(unit.hot) or self.utility.get(unit.cold)
+
+    def has_sides_of(self, unit: Unit) -> bool:
+        """Whether both sides of a unit are on, in this period."""
+        return all(name in self.stream or name in self.utility for name in unit.sides)
+
     def kind(self, unit: Unit) -> str:
         if unit.hot in self.utility:
             return "heater"
@@ -333,24 +391,27 @@ class Case:
         """The least temperature difference of a match at the nominal point."""
         return self.side(hot).contribution + self.side(cold).contribution
 
-    def is_waived(self, unit: Unit) -> bool:
-        """Whether a rated unit runs closer at nominal than the rule for a vertex allows."""
-        return self.closer.get((self.period, unit), math.inf) < self.vertex_dt_min
-
     def weight(self, utility: str) -> float:
-        """What a unit of this utility's duty adds to the utility goal."""
+        """What a unit of heat that is bought of this utility adds to the utility goal."""
         price = self.utility[utility].price or 0.0
-        return price if self.priced else 1.0 + self.price_weight * price
+        heat = 0.0 if self.utility[utility].pump else 1.0
+        return price if self.priced else heat + self.price_weight * price
 
     def unit_of(self, goal: GoalName) -> str:
         if goal in ("utility", "cost"):
             return "a year" if self.priced or goal == "cost" else self.duty_unit
+        if goal == "emissions":
+            return "t a year"
         return difference_unit(self.temperature_unit) if goal == "flexibility" else ""
 
     def amount(self, goal: GoalName, value: float) -> str:
         if self.unit_of(goal) == "a year" and abs(value) >= 1000:
             return f"{value:,.0f} a year"
         return f"{value:.{6 if abs(value) < 1e5 else 10}g} {self.unit_of(goal) or 'units'}"
+
+    def amount_of_heat(self, duty: float) -> str:
+        """Return a duty with its unit, for a sentence."""
+        return f"{duty:,.6g} {self.duty_unit}"
 
     def vertices(self) -> Iterator[Vertex]:
         for flows in itertools.product(*self.flowing.values()) if self.drifts else ():
@@ -360,8 +421,9 @@ class Case:
 
     def shifts(self, vertex: Vertex, delta: float) -> dict[str, float]:
         """Each inlet's move from nominal at a vertex."""
+        between = {item.side: item.rate for item in vertex if isinstance(item, Inlet)}
         return {
-            s.name: delta * (s.up if s.name in vertex else -s.down)
+            s.name: delta * between.get(s.name, s.up if s.name in vertex else -s.down)
             for s in self.every_side
             if s.uncertain
         }
@@ -397,10 +459,7 @@ class Case:
         return replace(
             self,
             streams=tuple(stream for stream in self.streams if stream.name in names),
-            required={pair: duty for pair, duty in self.required.items() if set(pair) <= known},
-            kept=frozenset(unit for unit in self.kept if {unit.hot, unit.cold} <= known),
-            builds={x: build for x, build in self.builds.items() if {*x[:2]} <= known},
-            closer={key: x for key, x in self.closer.items() if {*key[1][:2]} <= known},
+            existing=self.existing.only({x for x in self.existing.units if {*x.sides} <= known}),
             schedule=tuple(
                 period._replace(streams=tuple(s for s in period.streams if s.name in names))
                 for period in self.schedule
@@ -411,7 +470,14 @@ class Case:
 def vertex_within(case: Case, vertex: Vertex) -> Vertex:
     """A vertex of the whole plant, as one of its parts or periods sees it."""
     flows = {name: flow for name, flow in flows_at(vertex).items() if name in case.stream}
-    return vertex_of((name for name in case.uncertain if name in vertex), flows)
+    between = {x for x in vertex if isinstance(x, Inlet) and x.side in case.uncertain}
+    return vertex_of((name for name in case.uncertain if name in vertex), flows) | between
+
+
+def vertex_at(point: OperatingPoint, delta: float) -> Vertex:
+    """Return the vertex that gives just this point, at this flexibility."""
+    inlets = (Inlet(name, shift / delta) for name, shift in point.shifts.items() if delta)
+    return vertex_of((), point.flows).union(inlets)
 
 
 def scale_for(largest: float) -> float:

@@ -3,8 +3,17 @@
 from collections.abc import Iterator
 
 from flexhen.errors import suggest
+from flexhen.problem.declarations import NO_EMISSIONS, rule_faults
 from flexhen.problem.documents import Fault, Place
-from flexhen.problem.entries import duty_of, is_hot, segments_of, stream_in, utility_in
+from flexhen.problem.entries import (
+    duty_of,
+    is_hot,
+    segments_of,
+    stream_in,
+    utilities_and_pumps,
+    utility_in,
+)
+from flexhen.problem.following import following_faults
 from flexhen.problem.measures import ABSOLUTE_ZERO
 from flexhen.problem.objectives import GOALS, maximised
 from flexhen.problem.schema import (
@@ -19,13 +28,20 @@ from flexhen.problem.schema import (
     without_contribution,
 )
 from flexhen.problem.segment_checks import change_faults, segment_faults
+from flexhen.problem.side_names import SideNames
+from flexhen.problem.site import main_faults, site_faults
 
 # Below this share of the largest duty, a stream is lost in any solver's tolerances.
 SMALLEST_SHARE = 1e-7
+_SIDES = ("streams", "utilities", "heat_pumps")
+_ABSURD_AREA = 1e10  # m², to pass a stream's duty across one degree
 
 
 def faults(problem: Problem) -> Iterator[Fault]:
     yield from _names_and_temperatures(problem)
+    if found := list(site_faults(problem)):  # the other checks rely on these
+        yield from found
+        return
     largest = max(map(duty_of, problem.streams))
     for row, stream in enumerate(problem.streams):
         for place, text in _whole_stream(stream, largest):
@@ -35,17 +51,20 @@ def faults(problem: Problem) -> Iterator[Fault]:
             yield ("utilities", row, key), text
     yield from _periods(problem, largest)
     yield from _seasonal_utilities(problem)
+    yield from following_faults(problem)
     yield from _match_costs(problem)
+    yield from _log(problem)
     for kind in ("enlarge", "move", "repipe", "split"):
         if getattr(problem.retrofit, kind, 0) and not problem.cost:
             yield ("retrofit", kind), "is a charge, and there is no [cost] table; add one"
     equipment = problem.equipment
     if equipment and "min_ft" in equipment.model_fields_set and equipment.type != SHELL_1_2:
         yield ("equipment", "min_ft"), f'is for 1-2 shells; add type = "{SHELL_1_2}", or remove it'
-    yield from _goals(problem.goals, ("goals",))
+    yield from rule_faults(problem)
+    yield from _goals(problem, problem.goals, ("goals",))
     yield from _design(problem, problem.design, ("design",))
     for name, case in problem.cases.items():
-        yield from _goals(case.goals, ("cases", name, "goals"))
+        yield from _goals(problem, case.goals, ("cases", name, "goals"))
         inherited = {text for _, text in _design(problem, problem.design, ())}
         for place, text in _design(problem, design_of(problem, name), ("cases", name, "design")):
             if text not in inherited:
@@ -57,13 +76,13 @@ def _names_and_temperatures(problem: Problem) -> Iterator[Fault]:
     # A file that names no unit may well be in Celsius, and only differences matter.
     stated = "temperature_unit" in problem.model_fields_set
     zero = ABSOLUTE_ZERO[problem.temperature_unit if stated else "°F"]
-    for table in ("streams", "utilities"):
-        for row, entry in enumerate(getattr(problem, table)):
+    for table in _SIDES:
+        for row, entry in enumerate(getattr(problem, table) or ()):
             if entry.name in seen:
                 yield (table, row, "name"), f"duplicate name {entry.name!r}; give each its own"
             seen.add(entry.name)
-            for key in ("supply", "target"):
-                if (getattr(entry, key) or 0) < zero:
+            for key in ("supply", "target", "source", "sink"):
+                if (getattr(entry, key, None) or 0) < zero:
                     yield (table, row, key), "is below absolute zero; check temperature_unit"
 
 
@@ -129,7 +148,8 @@ def _utility(utility: UtilityEntry) -> Iterator[tuple[str, str]]:
 
 
 def _seasonal_utilities(problem: Problem) -> Iterator[Fault]:
-    utilities = {utility.name: utility for utility in problem.utilities}
+    utilities = {utility.name: utility for utility in utilities_and_pumps(problem)}
+    pumps = {pump.name for pump in problem.heat_pumps or ()}
     for title, period in problem.periods.items():
         for name, changes in period.utilities.items():
             place = ("periods", title, "utilities", name)
@@ -137,8 +157,11 @@ def _seasonal_utilities(problem: Problem) -> Iterator[Fault]:
                 yield place, f"is not a utility; {suggest(name, utilities)}"
             elif changes.price is not None and utilities[name].price is None:
                 yield (*place, "price"), f"overrides no price; give {name!r} its usual one too"
+            elif name in pumps and changes.model_fields_set - {"price"}:
+                yield place, "is a heat pump, of which a period can change only the price"
             elif not any(_utility(utilities[name])):
-                for key, text in _utility(utility_in(period, utilities[name])):
+                changed = utility_in(period, utilities[name])
+                for key, text in (*_utility(changed), *main_faults(changed)):
                     yield (*place, key), text
 
 
@@ -174,9 +197,15 @@ def _periods(problem: Problem, largest: float) -> Iterator[Fault]:
                         yield (*place, *inner), text
 
 
-def _goals(goals: GoalsEntry | None, place: Place) -> Iterator[Fault]:
+def _goals(problem: Problem, goals: GoalsEntry | None, place: Place) -> Iterator[Fault]:
+    if goals and goals.emissions and all(x.emissions is None for x in utilities_and_pumps(problem)):
+        yield (*place, "emissions"), NO_EMISSIONS
     for name in GOALS:
         interval = getattr(goals, name, None)
+        earns = name in ("utility", "cost") and any(x.credit for x in problem.utilities)
+        for end in ("best", "worst"):
+            if (value := getattr(interval, end, None) or 0) < 0 and not earns:
+                yield (*place, name, end), f"must be greater than or equal to 0, not {value:g}"
         if interval is None or interval.best is None or interval.worst is None:
             continue
         side = "above" if maximised(name) else "below"
@@ -207,40 +236,73 @@ def _design(problem: Problem, design: DesignEntry, place: Place) -> Iterator[Fau
     if design.utility_basis == "average" and bent:
         yield (*place, "utility_basis"), 'cannot be "average" with segments; use "nominal"'
     if design.utility_measure == "cost":
-        for utility in problem.utilities:
+        for utility in utilities_and_pumps(problem):
             if utility.price is None:
                 yield (*place, "utility_measure"), f"is cost, so give {utility.name!r} a price"
     yield from _matches(problem, design, place)
 
 
-def _pair(problem: Problem, match: MatchEntry, place: Place) -> Iterator[Fault]:
-    for side in ("hot", "cold"):
-        name = getattr(match, side)
-        names = [s.name for s in problem.streams if is_hot(s) == (side == "hot")]
-        names += [u.name for u in problem.utilities if u.kind in (side, "both")]
-        if name not in names:
-            text = f"{name!r} is not a {side} stream or utility; {suggest(name, names)}"
-            yield (*place, side), text
-    if {match.hot, match.cold} <= {utility.name for utility in problem.utilities}:
+def _pair(names: SideNames, match: MatchEntry, place: Place) -> Iterator[Fault]:
+    texts = {side: names.fault(side, getattr(match, side)) for side in ("hot", "cold")}
+    yield from (((*place, side), text) for side, text in texts.items() if text)
+    if not (any(texts.values()) or names.pairs(match)):
         yield place, "joins two utilities; name a process stream"
 
 
 def _matches(problem: Problem, design: DesignEntry, place: Place) -> Iterator[Fault]:
-    forbidden = {(match.hot, match.cold) for match in design.forbidden}
+    names = SideNames(problem)
+    forbidden = {pair for match in design.forbidden for pair in names.pairs(match)}
     for key in ("forbidden", "required"):
         for row, match in enumerate(getattr(design, key)):
-            yield from _pair(problem, match, (*place, key, row))
+            yield from _pair(names, match, (*place, key, row))
+            if key == "required" and {match.hot, match.cold}.intersection(names.zones):
+                yield (*place, key, row), "names a zone; write a rule, as matched(A, B) >= 1"
             if key == "required" and (match.hot, match.cold) in forbidden:
                 yield (*place, key, row), "is also forbidden; remove one of the two"
 
 
 def _match_costs(problem: Problem) -> Iterator[Fault]:
-    seen = set()
+    seen, names = set(), SideNames(problem)
     for row, match in enumerate((problem.cost and problem.cost.matches) or ()):
         place = ("cost", "matches", row)
-        yield from _pair(problem, match, place)
+        yield from _pair(names, match, place)
         if (match.hot, match.cold) in seen:
             yield place, "is listed twice; keep one"
         if (match.fixed, match.coefficient, match.exponent) == (None, None, None):
             yield place, "changes nothing; give fixed, coefficient or exponent"
         seen.add((match.hot, match.cold))
+
+
+def _log(problem: Problem) -> Iterator[Fault]:
+    """Yield each entry of [log] that names no side, or takes one column for two quantities."""
+    if (log := problem.log) is None:
+        return
+    streams = [stream.name for stream in problem.streams]
+    sides = [*streams, *(utility.name for utility in problem.utilities)]
+    for name in (name for name in log.inlets if name not in sides):
+        yield ("log", "inlets", name), f"is not a stream or a utility; {suggest(name, sides)}"
+    for name, heading in log.flows.items():
+        if name not in streams:
+            yield ("log", "flows", name), f"is not a stream; {suggest(name, streams)}"
+        elif heading in log.inlets.values():
+            yield ("log", "flows", name), f"{heading!r} is an inlet too; name another column"
+
+
+def unsizable(problem: Problem) -> Iterator[Fault]:
+    """Yield each film coefficient or fouling that would call for an absurd area.
+
+    Only a job that sizes or rates units refuses these, so such a file still opens.
+    """
+    largest = max(map(duty_of, problem.streams))
+    for table in _SIDES:
+        for row, entry in enumerate(getattr(problem, table) or ()):
+            duty = duty_of(entry) if table == "streams" else largest
+            films: dict[Place, float | None] = {("h",): entry.h}
+            for at, segment in enumerate(getattr(entry, "segments", None) or ()):
+                films["segments", at, "h"] = segment.h
+            mend = f"a unit would need over {_ABSURD_AREA:g} m²; check it and its unit"
+            for place, h in films.items():
+                if h and duty / h > _ABSURD_AREA:
+                    yield (table, row, *place), f"is so small that {mend}"
+            if duty * (entry.fouling or 0.0) > _ABSURD_AREA:
+                yield (table, row, "fouling"), f"is so large that {mend}"

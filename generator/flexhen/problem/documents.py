@@ -73,13 +73,13 @@ def validate(schema: type[Schema], document: Any, source: str) -> Schema:
 
 
 def refusal(faults: Iterable[Fault], document: Any, source: str) -> InputError:
-    lines = [f"{source}: {_place(place, document)}: {text}" for place, text in faults]
+    lines = [f"{source}: {place_text(place, document)}: {text}" for place, text in faults]
     more = [f"... and {len(lines) - _SHOWN} more"] if len(lines) > _SHOWN else []
     return InputError("\n".join(lines[:_SHOWN] + more))
 
 
-def _place(place: Place, node: Any) -> str:
-    """As `streams[2] ('H2').cp`, with rows counted from 1."""
+def place_text(place: Place, node: Any = None) -> str:
+    """Return a place in a document as `streams[2] ('H2').cp`, with rows counted from 1."""
     text = ""
     for step in place:
         try:

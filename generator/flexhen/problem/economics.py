@@ -1,9 +1,10 @@
-"""What a unit's area is and what it costs, from the film coefficients and the cost law."""
+"""The cost law of each unit, and the data that cost needs."""
 
 from typing import NamedTuple
 
 from flexhen.errors import InputError
-from flexhen.problem.case import Case, Unit, some_names
+from flexhen.problem.case import Case, some_names
+from flexhen.problem.network import Unit
 
 
 class CostLaw(NamedTuple):
@@ -21,7 +22,7 @@ def cost_law(case: Case, kind: str, pair: tuple[str, str] | None = None) -> Cost
     """The law for a "match", a "heater" or a "cooler", and for one pair. None without [cost]."""
     if case.cost is None:
         return None
-    own = (x for x in case.cost.matches or () if (x.hot, x.cold) == pair)
+    own = case.pair_costs.get(pair, ()) if pair else ()
     laws = [*own, {"heater": case.cost.heater, "cooler": case.cost.cooler}.get(kind), case.cost]
     fixed, coefficient, exponent = (
         next(value for law in laws if (value := getattr(law, key, None)) is not None)
@@ -32,18 +33,14 @@ def cost_law(case: Case, kind: str, pair: tuple[str, str] | None = None) -> Cost
 
 
 def law_of(case: Case, unit: Unit) -> CostLaw | None:
-    return cost_law(case, case.kind(unit), unit[:2])
+    return cost_law(case, case.kind(unit), unit.sides)
 
 
-def resistance(case: Case, unit: Unit) -> float | None:
-    """1/U: the unit's own, or else from the two film coefficients. None where one is missing.
-
-    For a stream whose curve bends, it is a mean over the whole stream.
-    """
-    if unit in case.own_u:
-        return 1 / case.own_u[unit]
-    hot, cold = case.side(unit.hot).h, case.side(unit.cold).h
-    return 1 / hot + 1 / cold if hot and cold else None
+def pump_capital(case: Case, name: str, size: float) -> float:
+    """Return the yearly capital cost of a heat pump of this size. One that is there costs none."""
+    if not (case.cost and (pump := case.new_pumps.get(name))):
+        return 0.0
+    return case.cost.annual_factor * (pump.fixed + pump.per_duty * size)
 
 
 def require_cost_data(case: Case) -> None:

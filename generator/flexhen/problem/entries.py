@@ -1,8 +1,11 @@
 """What a stream's or a utility's entry means: its segments, and what it is in a period."""
 
 from flexhen.problem.curve import Segment, recut
+from flexhen.problem.measures import ABSOLUTE_ZERO
 from flexhen.problem.schema import (
+    HeatPumpEntry,
     PeriodEntry,
+    Problem,
     SegmentEntry,
     StreamChangeEntry,
     StreamEntry,
@@ -65,3 +68,26 @@ def utility_in(period: PeriodEntry, utility: UtilityEntry) -> UtilityEntry:
     if "supply" in changes and utility.target == utility.supply:
         changes = {"target": None} | changes
     return utility.model_copy(update=changes)
+
+
+def carnot_cop(pump: HeatPumpEntry, temperature_unit: str) -> float:
+    """Return the most heat that any pump gives for a unit of power, between these temperatures."""
+    return (pump.sink - ABSOLUTE_ZERO[temperature_unit]) / (pump.sink - pump.source)
+
+
+def cop_of(pump: HeatPumpEntry, temperature_unit: str) -> float:
+    """Return the heat that a pump gives for each unit of power."""
+    return pump.cop or (pump.efficiency or 1.0) * carnot_cop(pump, temperature_unit)
+
+
+def utilities_and_pumps(problem: Problem) -> list[UtilityEntry]:
+    """Return the utilities, and each pump as one that runs from its sink to its source.
+
+    A pump's price and emissions are still those of its power.
+    """
+    shared = {*UtilityEntry.model_fields} & {*HeatPumpEntry.model_fields}
+    pumps = (
+        UtilityEntry(kind="both", supply=x.sink, target=x.source, **x.model_dump(include=shared))
+        for x in problem.heat_pumps or ()
+    )
+    return [*problem.utilities, *pumps]

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from flexhen.problem.case import Case, OperatingPoint, Unit, Vertex, flows_at, vertex_of
+from flexhen.problem.case import Case, OperatingPoint, Vertex, flows_at, vertex_of
+from flexhen.problem.network import Unit
 
 Move = str | tuple[str, str]  # a side's name for its shift, or one of the two below
 Ranges = Mapping[str, tuple[float, float]]
@@ -37,7 +38,7 @@ class Place(NamedTuple):
 
 
 ENDS = ((0, False), (0, True), (1, False), (1, True))  # a side, and whether it is the outlet
-Anchors = Mapping[Place, float]  # temperatures at which the linear bound on a place is exact
+References = Mapping[Place, float]  # temperatures at which the linear bound on a place is exact
 
 
 Positions = tuple[float, float, float, float]  # of a unit: hot in, hot out, cold in, cold out
@@ -49,7 +50,7 @@ class Plane(NamedTuple):
     base: float
     weights: Positions
     on_duty: float = 0.0
-    on_rays: tuple[float, ...] = ()  # on the parts of a mixture, in a proof
+    on_rays: tuple[float, ...] = ()  # on the weights of its rays, in a proof
     exact: bool = False  # for a limit on one side's true positions, and not on its poorest
 
     @staticmethod
@@ -144,6 +145,11 @@ class Envelope:
             found |= own[max((part for part in own if part <= corner), key=len)]
         return found
 
+    def within(self, part: Case) -> "Envelope":
+        """The same envelope, as a part of the plant sees it."""
+        ranges = {name: ends for name, ends in self.ranges.items() if name in part.stream}
+        return Envelope(part, self.delta, ranges)
+
     def halves(self, stream: str) -> list["Envelope"]:
         (low, high), middle = self.ranges[stream], self.centre.flows[stream]
         halves = ((low, middle), (middle, high))
@@ -161,9 +167,3 @@ def united(case: Case, vertices: Iterable[Vertex]) -> Vertex:
     """One vertex of the plant from one for each part. The first sets the shared utilities."""
     first, *others = list(vertices) or [frozenset()]
     return first.union(*(vertex.difference(case.utility) for vertex in others))
-
-
-def the_worst(case: Case, found: Iterable[tuple[float, Vertex]]) -> tuple[float, Vertex]:
-    """The plant's flexibility and worst vertex, from those of its parts."""
-    ranked = sorted(found, key=lambda pair: pair[0])
-    return ranked[0][0], united(case, (vertex for _, vertex in ranked))

@@ -21,6 +21,12 @@ KILOWATTS = {"W": 1e-3, "kW": 1.0, "MW": 1e3, "GW": 1e6} | {
     for time, seconds in _SECONDS.items()
 }
 KILOJOULES = _ENERGY | {"Wh": 3.6, "kWh": 3.6e3, "MWh": 3.6e6, "GWh": 3.6e9}
+_KILOGRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lb": 0.45359237, "klb": 453.59237}
+KILOGRAMS_A_SECOND = {
+    f"{mass}/{time}": kilograms / seconds
+    for mass, kilograms in _KILOGRAMS.items()
+    for time, seconds in (_SECONDS | {"d": 86400.0}).items()
+}
 KELVINS = {"K": 1.0, "°C": 1.0, "°F": 5 / 9, "°R": 5 / 9}
 ABSOLUTE_ZERO = {"K": 0.0, "°C": -273.15, "°F": -459.67, "°R": 0.0}
 
@@ -51,6 +57,18 @@ def duty_unit(text: str) -> str:
     return _DUTIES[plain]
 
 
+def flow_unit(text: str) -> str:
+    """Return the usual spelling of a unit of mass flow, however it was typed."""
+    plain = re.sub(r"[\s·.]+(\w+)\^?[-−⁻][1¹]$|\s+per\s+", r"/\1", text.strip().lower())
+    plain = re.sub(r"^(t|kg)p([hd])$", r"\1/\2", re.sub(r"\s+", "", plain))
+    for spelt, usual in (("^(te|tonnes?)/", "t/"), ("lb[sm]/", "lb/"), ("/sec$", "/s")):
+        plain = re.sub(spelt, usual, plain)
+    plain = re.sub(r"/day$", "/d", re.sub(r"/(hr|hour)$", "/h", plain))
+    if plain not in KILOGRAMS_A_SECOND:
+        raise ValueError(f"{text!r} is not a unit of mass flow; write kg/s, kg/h, t/h or lb/h")
+    return plain
+
+
 def convert_temperature(value: float, source: str, target: str) -> float:
     if source == target:
         return value
@@ -75,3 +93,4 @@ def tidy(value: Any) -> float:
 
 TemperatureUnit = Annotated[str, AfterValidator(temperature_unit)]
 DutyUnit = Annotated[str, AfterValidator(duty_unit)]
+FlowUnit = Annotated[str, AfterValidator(flow_unit)]

@@ -3,11 +3,11 @@
 import typing
 from typing import Literal
 
-GoalName = Literal["utility", "flexibility", "units", "cost"]
+GoalName = Literal["utility", "flexibility", "units", "cost", "emissions"]
 GOALS: tuple[GoalName, ...] = typing.get_args(GoalName)
 # The paper's three. They are linear, so a MILP can prove them, and they are the default goals.
 LINEAR_GOALS: tuple[GoalName, ...] = GOALS[:3]
-Minimised = Literal["cost", "utility", "units"]
+Minimised = Literal["cost", "utility", "units", "emissions"]
 
 
 def maximised(goal: str) -> bool:

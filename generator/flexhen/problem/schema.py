@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from flexhen.problem.measures import DutyUnit, TemperatureUnit
+from flexhen.problem.measures import DutyUnit, FlowUnit, TemperatureUnit
 
 FORMAT = 1
 MAX_STREAMS = 1000
@@ -22,6 +22,7 @@ MAX_STAGES = 100
 MAX_PERIODS = 52
 MAX_FLOW = 20
 MAX_SEGMENTS = 50
+MAX_RULES = 500
 MAX_SHELLS = 100  # of one unit
 
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False, ge=-1e18, le=1e18)]
@@ -116,6 +117,10 @@ class StreamEntry(Entry):
     target_range: tuple[Temperature, Temperature] | None = None
     soft: Annotated[bool, Strict()] | None = None
     segments: Segments | None = None
+    zone: Name | None = None
+    follows: Name | None = None
+    drop: Annotated[Number, Field(ge=-10_000, le=10_000)] | None = None
+    flow: Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -134,7 +139,7 @@ class UtilityEntry(Entry):
     """Steam, hot oil, cooling water and the like."""
 
     name: Name
-    kind: Annotated[Literal["hot", "cold", "both"], AnyCase]
+    kind: Annotated[Literal["hot", "cold", "both", "main"], AnyCase]
     supply: Temperature
     target: Temperature | None = None
     price: NonNegative | None = None
@@ -143,6 +148,31 @@ class UtilityEntry(Entry):
     deviation: Difference | None = None
     fouling: NonNegative | None = None
     emissions: NonNegative | None = None
+    max_duty: NonNegative | None = None
+    max_export: NonNegative | None = None
+    credit: NonNegative | None = None
+
+
+class HeatPumpEntry(Entry):
+    """A heat pump that may be bought. Give `cop`, or `efficiency` as a share of Carnot's.
+
+    `price` and `emissions` are for its power, and `max_duty` and `per_duty` for its sink.
+    """
+
+    name: Name
+    zone: Name | None = None
+    source: Temperature
+    sink: Temperature
+    cop: Positive | None = None
+    efficiency: Positive | None = None
+    max_duty: NonNegative | None = None
+    price: NonNegative | None = None
+    emissions: NonNegative | None = None
+    fixed: NonNegative = 0
+    per_duty: NonNegative = 0
+    dt_contribution: Difference | None = None
+    h: Positive | None = None
+    fouling: NonNegative | None = None
 
 
 class MatchEntry(Entry):
@@ -170,15 +200,43 @@ class DesignEntry(Entry):
     utility_basis: Annotated[Literal["nominal", "average"], AnyCase] = "nominal"
     utility_measure: Annotated[Literal["duty", "cost"], AnyCase] = "duty"
     utility_position: Annotated[Literal["outlet", "any"], AnyCase] = "outlet"
+    between_zones: Annotated[Literal["direct", "utilities"], AnyCase] = "direct"
     forbidden: tuple[Annotated[MatchEntry, BeforeValidator(_pair)], ...] = ()
     required: tuple[Annotated[RequiredEntry, BeforeValidator(_pair)], ...] = ()
+
+
+class RuleEntry(Entry):
+    """A comparison of linear sums. `at` says where one on duties holds."""
+
+    require: Annotated[str, Strict()]
+    at: Annotated[Literal["nominal", "everywhere"], AnyCase] = "nominal"
+
+
+def _with_its_key(value: Any) -> Any:
+    if not isinstance(value, str | dict | RuleEntry):
+        raise ValueError('must be text in quotes, as "units() <= 8"')
+    return {"require": value} if isinstance(value, str) else value
+
+
+def _as_text(rule: RuleEntry) -> str | dict[str, str]:
+    return (
+        {"require": rule.require, "at": rule.at} if "at" in rule.model_fields_set else rule.require
+    )
+
+
+_Rule = Annotated[
+    RuleEntry,
+    BeforeValidator(_with_its_key, json_schema_input_type=RuleEntry | str),
+    PlainSerializer(_as_text),
+]
+Rules = Annotated[dict[Name, _Rule], Field(max_length=MAX_RULES)]
 
 
 class IntervalEntry(Entry):
     """Satisfaction is 1 at `best` and 0 at `worst`. The payoff table fills a missing end."""
 
-    best: NonNegative | None = None
-    worst: NonNegative | None = None
+    best: Number | None = None
+    worst: Number | None = None
 
 
 class GoalsEntry(Entry):
@@ -188,13 +246,15 @@ class GoalsEntry(Entry):
     flexibility: IntervalEntry | None = None
     units: IntervalEntry | None = None
     cost: IntervalEntry | None = None
+    emissions: IntervalEntry | None = None
 
 
 class CaseEntry(Entry):
-    """A variant: `goals` replaces the file's goals, `design` overrides key by key."""
+    """A variant: `goals` replaces the file's goals, and `design` and `rules` override by key."""
 
     goals: GoalsEntry | None = None
     design: DesignEntry = DesignEntry()
+    rules: Rules | None = None
 
 
 Exponent = Annotated[Positive, Field(le=3)]
@@ -294,6 +354,25 @@ class PeriodEntry(Entry):
     utilities: dict[Name, UtilityChangeEntry] = {}
 
 
+class LogEntry(Entry):
+    """How to read a log, where its own headings leave that open.
+
+    `inlets` and `flows` give a column's heading for a stream. `units` and `usual` go by heading.
+    """
+
+    time: Name | None = None
+    inlets: dict[Name, Name] = {}
+    flows: dict[Name, Name] = {}
+    units: dict[Name, Name] = {}
+    usual: dict[Name, Positive] = {}
+    ignore: tuple[Name, ...] = ()
+    sheet: Name | None = None
+    dates: Annotated[Literal["day-first", "month-first", "year-first"], AnyCase] | None = None
+    decimal: Annotated[Literal["point", "comma"], AnyCase] | None = None
+    off_below: Annotated[Positive, Field(lt=1)] = 0.1
+    longest_step: Positive | None = None
+
+
 class Problem(Entry):
     """A flexhen problem file, format 1."""
 
@@ -301,14 +380,18 @@ class Problem(Entry):
     name: Name = "problem"
     temperature_unit: TemperatureUnit = "K"
     duty_unit: DutyUnit = "kW"
+    flow_unit: FlowUnit | None = None
     currency: Annotated[Name, Field(max_length=20)] | None = None
     streams: Annotated[tuple[StreamEntry, ...], Field(min_length=1, max_length=MAX_STREAMS)]
     utilities: Annotated[tuple[UtilityEntry, ...], Field(max_length=MAX_UTILITIES)] = ()
+    heat_pumps: Annotated[tuple[HeatPumpEntry, ...], Field(max_length=MAX_UTILITIES)] | None = None
     design: DesignEntry = DesignEntry()
     goals: GoalsEntry | None = None
     cost: CostEntry | None = None
     equipment: EquipmentEntry | None = None
     retrofit: RetrofitEntry | None = None
+    rules: Rules | None = None
+    log: LogEntry | None = None
     periods: Annotated[dict[Name, PeriodEntry], Field(max_length=MAX_PERIODS)] = {}
     cases: dict[Name, CaseEntry] = {}
 
@@ -332,5 +415,6 @@ def design_of(problem: Problem, case: str | None) -> DesignEntry:
 
 def without_contribution(problem: Problem) -> list[str]:
     """The sides that rely on dt_min."""
-    sides: list[StreamEntry | UtilityEntry] = [*problem.streams, *problem.utilities]
+    sides: list[StreamEntry | UtilityEntry | HeatPumpEntry] = [*problem.streams, *problem.utilities]
+    sides += problem.heat_pumps or ()
     return [side.name for side in sides if side.dt_contribution is None]

@@ -8,8 +8,18 @@ from flexhen.errors import InputError, suggest
 from flexhen.problem.case import Case, Period, scale_for, some_names
 from flexhen.problem.checks import faults
 from flexhen.problem.curve import Curve, merged, recut
+from flexhen.problem.declarations import restrictions_of, rules_of
 from flexhen.problem.documents import refusal
-from flexhen.problem.entries import duty_of, is_hot, segments_of, stream_in, utility_in
+from flexhen.problem.entries import (
+    cop_of,
+    duty_of,
+    is_hot,
+    segments_of,
+    stream_in,
+    utilities_and_pumps,
+    utility_in,
+)
+from flexhen.problem.following import held, with_linked_streams
 from flexhen.problem.measures import KELVINS, tidy
 from flexhen.problem.objectives import GOALS, LINEAR_GOALS
 from flexhen.problem.schema import (
@@ -17,6 +27,7 @@ from flexhen.problem.schema import (
     DesignEntry,
     EquipmentEntry,
     IntervalEntry,
+    MatchCostEntry,
     PeriodEntry,
     Problem,
     RetrofitEntry,
@@ -26,30 +37,38 @@ from flexhen.problem.schema import (
     design_of,
     without_contribution,
 )
-from flexhen.problem.sides import Stream, Utility
+from flexhen.problem.side_names import SideNames
+from flexhen.problem.sides import Main, Pump, Stream, Utility
 
 PHASE_CHANGE_SPAN = 1.0  # K; a stream that changes less than this condenses or boils
 
 
-def select(problem: Problem, name: str | None = None) -> Case:
+def select(problem: Problem, name: str | None = None, floating: bool = False) -> Case:
+    """Return one case of a problem. Raises InputError.
+
+    With `floating`, a stream that follows another enters wherever that one leaves, as in a plant
+    that is built. Otherwise the other is held at its target, as in a new design.
+    """
     if found := list(faults(problem)):  # a Problem may have been built in Python, unchecked
         raise refusal(found, problem.as_document(), problem.name)
     if name is not None and name not in problem.cases:
         raise InputError(f"{problem.name}: unknown case {name!r}; {suggest(name, problem.cases)}")
-    design = design_of(problem, name)
+    design = _with_a_sites_defaults(problem, design_of(problem, name))
     if design.dt_min is None and without_contribution(problem):
         raise InputError(f"{problem.name}: design.dt_min is set only in the cases; choose one")
-    half = (design.dt_min or 0) / 2
-    utilities = _in_order([_utility(entry, half) for entry in problem.utilities])
-    schedule = _schedule(problem, design, utilities)
+    utilities = _utilities(problem, design)
+    schedule = _schedule(with_linked_streams(problem, floating), design, utilities)
+    if not floating:
+        schedule = tuple(period._replace(streams=held(period.streams)) for period in schedule)
     longest_first = sorted(schedule, key=lambda period: -period.share)
     usual = {s.name: s for period in reversed(longest_first) for s in period.streams}
     streams = tuple(usual[entry.name] for entry in problem.streams if entry.name in usual)
     every = [stream for period in schedule for stream in period.streams]
-    known = {*usual, *(entry.name for entry in problem.utilities)}
+    known = {*usual, *(utility.name for utility in utilities)}
     stated = (problem.cases[name].goals if name is not None else None) or problem.goals
     goals = {goal: getattr(stated, goal) for goal in GOALS if getattr(stated, goal, None)}
     drifts = any(s.uncertain for s in every) or any(u.uncertain for u in utilities)
+    restrictions = restrictions_of(problem, name)
     hot_count = sum(stream.hot for stream in streams)
     stages = max(hot_count, len(streams) - hot_count)
     if design.utility_position == "any":  # room for a utility ahead of the matches
@@ -65,12 +84,12 @@ def select(problem: Problem, name: str | None = None) -> Case:
         vertex_dt_min=design.vertex_dt_min,
         averaged=design.utility_basis == "average",
         priced=design.utility_measure == "cost",
-        forbidden=frozenset((match.hot, match.cold) for match in design.forbidden),
-        required={
-            (match.hot, match.cold): match.min_duty
-            for match in design.required
-            if {match.hot, match.cold} <= known
-        },
+        forbidden=frozenset().union(*(x.forbidden for x in restrictions)),
+        rules=rules_of(problem, name, known),
+        restrictions=restrictions,
+        held_outlets=() if floating else tuple(x.follows for x in problem.streams if x.follows),
+        pair_costs=_pair_costs(problem),
+        emissions_goal="emissions" in goals,
         goals=goals or {g: IntervalEntry() for g in LINEAR_GOALS if drifts or g != "flexibility"},
         cost=problem.cost,
         retrofit=problem.retrofit or RetrofitEntry(),
@@ -88,8 +107,48 @@ def select(problem: Problem, name: str | None = None) -> Case:
     )
 
 
-def _in_order(utilities: list[Utility]) -> tuple[Utility, ...]:
-    return tuple(sorted(utilities, key=lambda u: (u.hot_end, u.cold_end, u.name)))
+def as_stated(problem: Problem, name: str | None) -> dict[str, Stream]:
+    """Return each stream as the problem states it, before any period changes it."""
+    return select(problem.model_copy(update={"periods": {}}), name).stream
+
+
+def _with_a_sites_defaults(problem: Problem, design: DesignEntry) -> DesignEntry:
+    """Return the design with the defaults that mains and pumps call for, where it has no others."""
+    defaults = {}
+    if problem.heat_pumps or any(utility.kind == "main" for utility in problem.utilities):
+        defaults["utility_position"] = "any"  # steam is raised at a stream's hot end
+    if problem.heat_pumps and all(x.price is not None for x in utilities_and_pumps(problem)):
+        defaults["utility_measure"] = "cost"  # a sum of heat would take its power to be free
+    unstated = {key: x for key, x in defaults.items() if key not in design.model_fields_set}
+    return design.model_copy(update=unstated)
+
+
+def _utilities(problem: Problem, design: DesignEntry) -> tuple[Utility, ...]:
+    """Return the utilities and the pumps, from the coldest. A pump stands where its sink does."""
+    pumps = {
+        x.name: Pump(cop_of(x, problem.temperature_unit), x.fixed, x.per_duty)
+        for x in problem.heat_pumps or ()
+    }
+    listed = [_utility(x, design, pumps.get(x.name)) for x in utilities_and_pumps(problem)]
+    listed.sort(key=lambda x: (x.ends(heats=True), x.name))
+    as_coolers = sorted(listed, key=lambda x: (x.ends(heats=False), x.name))
+    grade = -1.0
+    for utility in as_coolers:  # a pump's source goes between the utilities that it lies between
+        at = listed.index(utility)
+        grade = grade + 1 / (len(listed) + 1) if utility.pump else at
+        if utility.pump:
+            listed[at] = replace(utility, pump=utility.pump._replace(cooling_grade=grade))
+    return tuple(listed)
+
+
+def _pair_costs(problem: Problem) -> dict[tuple[str, str], tuple[MatchCostEntry, ...]]:
+    """Return the entries of [[cost.matches]] for each pair. One that names a zone comes later."""
+    names, entries = SideNames(problem), (problem.cost and problem.cost.matches) or ()
+    costs: dict[tuple[str, str], tuple[MatchCostEntry, ...]] = {}
+    for entry in sorted(entries, key=lambda x: (x.hot in names.zones) + (x.cold in names.zones)):
+        for pair in sorted(names.pairs(entry)):
+            costs[pair] = (*costs.get(pair, ()), entry)
+    return costs
 
 
 def _schedule(
@@ -97,11 +156,12 @@ def _schedule(
 ) -> tuple[Period, ...]:
     """With no periods, one that has no name. Utilities keep their usual order in every period."""
     whole = sum(period.share for period in problem.periods.values())
-    degree, half, found = KELVINS[problem.temperature_unit], (design.dt_min or 0) / 2, []
+    degree, found = KELVINS[problem.temperature_unit], []
+    entries = {entry.name: entry for entry in utilities_and_pumps(problem)}
     for name, period in problem.periods.items():
         streams = [x for entry in problem.streams if (x := _during(period, entry, design, degree))]
-        own = {x.name: _utility(utility_in(period, x), half) for x in problem.utilities}
-        changed = tuple(own[utility.name] for utility in utilities) if period.utilities else ()
+        own = (_utility(utility_in(period, entries[x.name]), design, x.pump) for x in utilities)
+        changed = tuple(own) if period.utilities else ()
         found.append(Period(name, period.share / whole, tuple(streams), changed))
     usual = tuple(_stream(entry, design, degree) for entry in problem.streams)
     return tuple(found) or (Period("", 1.0, usual),)
@@ -174,6 +234,13 @@ def notices(case: Case) -> list[str]:
             f"Taken as condensing or boiling, with a certain inlet: {names}. Each changes by less "
             f"than {PHASE_CHANGE_SPAN:g} K and would cap the plant's flexibility at that change."
         )
+    if case.held_outlets:
+        found.append(
+            f"The outlet of {some_names([*dict.fromkeys(case.held_outlets)])} is held at its "
+            "target, so that the stream which follows has a fixed inlet."
+            + " Their flows are taken to move apart, which asks for more."
+            * bool(case.flowing)
+        )
     if not case.uncertain:
         found.append("No inlet is uncertain, so flexibility is reported as 0.")
     return found
@@ -234,10 +301,14 @@ def _straight(entry: StreamEntry, design: DesignEntry, degree: float) -> Stream:
         flows=entry.flow_range or design.flow_range or (1.0, 1.0),
         leeway=math.inf if entry.soft else high - low,
         latent=narrow,
+        zone=entry.zone,
+        follows=entry.follows,
+        drop=entry.drop or 0.0,
     )
 
 
-def _utility(entry: UtilityEntry, half: float) -> Utility:
+def _utility(entry: UtilityEntry, design: DesignEntry, pump: Pump | None) -> Utility:
+    half, cop = (design.dt_min or 0) / 2, pump.cop if pump else 1.0
     ends = (entry.supply, entry.supply if entry.target is None else entry.target)
     return Utility(
         name=entry.name,
@@ -246,9 +317,11 @@ def _utility(entry: UtilityEntry, half: float) -> Utility:
         hot_end=max(ends),
         cold_end=min(ends),
         contribution=half if entry.dt_contribution is None else entry.dt_contribution,
-        price=entry.price,
+        price=entry.price and entry.price / cop,
         h=_fouled(entry.h, entry.fouling),
         up=entry.deviation or 0.0,
         down=entry.deviation or 0.0,
-        emissions=entry.emissions,
+        emissions=entry.emissions and entry.emissions / cop,
+        main=Main(entry.max_export or 0.0, entry.credit or 0.0) if entry.kind == "main" else None,
+        pump=pump,
     )

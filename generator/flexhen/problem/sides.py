@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from flexhen.problem.curve import Curve, Segment
 
@@ -26,6 +27,9 @@ class Stream:
     leeway: float = 0.0
     curve: Curve | None = None  # where it bends. `cp` and `h` are then its means
     latent: bool = False  # whether it condenses or boils at its target, so no branch may go past it
+    zone: str | None = None
+    follows: str | None = None  # the stream at whose outlet, less `drop`, it enters
+    drop: float = 0.0
 
     @property
     def flowing(self) -> bool:
@@ -100,6 +104,11 @@ class Stream:
         """Its temperature once it has exchanged this heat."""
         return self.temperature(self.position_after(heat))
 
+    def short_by(self, heat: float) -> tuple[float, float]:
+        """Return where it leaves if it lacks this heat, and the target that it then misses."""
+        left = min(self.spare, self.duty) if heat > 0 else 0.0
+        return self.after(self.duty - left - heat), self.near if left else self.target
+
     @cached_property
     def segments(self) -> list[Segment]:
         """From its inlet to its target."""
@@ -155,6 +164,14 @@ class Stream:
         duty = self.duty - self.way * self.cp * self.moved(shift)
         return replace(self, supply=self.supply + shift, duty=flow * duty, cp=flow * self.cp)
 
+    def flow_over(self, other: "Stream") -> float:
+        """Return the ratio of its flow to that of the same stream in another period."""
+        low, high = max(self.shifted[0], other.shifted[0]), min(self.shifted[1], other.shifted[1])
+        own, its = (x.duty_above(low) - x.duty_above(high) for x in (self, other))
+        if self.cp and other.cp and own > 0 and its > 0:
+            return own / its
+        return (self.cp or self.duty) / (other.cp or other.duty)
+
     def duty_above(self, shifted: float) -> float:
         if self.curve and self.duty > 0:
             return sum(piece.duty_above(shifted) for piece in self.pieces)
@@ -168,8 +185,30 @@ def pieces_of(streams: Iterable[Stream]) -> list[Stream]:
     return [piece for stream in streams for piece in stream.pieces]
 
 
+class Main(NamedTuple):
+    """What may be sold of the steam that streams raise and none uses."""
+
+    max_export: float
+    credit: float
+
+
+class Pump(NamedTuple):
+    """What a heat pump has that a utility does not. Its costs are before the annual factor."""
+
+    cop: float
+    fixed: float
+    per_duty: float
+    cooling_grade: float = 0.0  # where its source stands among the case's utilities
+
+
 @dataclass(frozen=True)
 class Utility:
+    """A utility, a steam main, or a heat pump.
+
+    A pump heats at its `hot_end` and cools at its `cold_end`. Its price and emissions are for each
+    unit of heat from its sink.
+    """
+
     name: str
     heats: bool
     cools: bool
@@ -181,6 +220,18 @@ class Utility:
     up: float = 0.0  # rise of both its ends for each degree of flexibility
     down: float = 0.0
     emissions: float | None = None  # tonnes of CO₂ a year for each unit of duty
+    main: Main | None = None
+    pump: Pump | None = None
+
+    def ends(self, heats: bool) -> tuple[float, float]:
+        """Return its higher and its lower temperature in a heater, or else in a cooler."""
+        if self.pump:
+            return (self.hot_end, self.hot_end) if heats else (self.cold_end, self.cold_end)
+        return self.hot_end, self.cold_end
+
+    def serves_alone(self, heats: bool) -> bool:
+        """Return whether it can heat, or else cool, with no other stream's help."""
+        return not self.pump and (self.heats if heats else self.cools and not self.main)
 
     @property
     def uncertain(self) -> bool:
@@ -188,7 +239,7 @@ class Utility:
 
     @property
     def span(self) -> float:
-        return self.hot_end - self.cold_end
+        return 0.0 if self.pump else self.hot_end - self.cold_end
 
     def at(self, shift: float) -> "Utility":
         return replace(self, hot_end=self.hot_end + shift, cold_end=self.cold_end + shift)

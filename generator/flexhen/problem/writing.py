@@ -33,7 +33,7 @@ def _value(value: Any, inner: bool = False) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list) and inner:
-        return "[" + ", ".join(map(_value, value)) + "]"
+        return "[" + ", ".join(_value(item, True) for item in value) + "]"
     if isinstance(value, list):
         return "[\n" + "".join(f"  {_value(item)},\n" for item in value) + "]"
     if isinstance(value, str):
@@ -78,14 +78,27 @@ def problem_text(document: dict[str, Any], remarks: Sequence[str]) -> str:
     return "\n".join([*lines, *_cost_table(document)]) + "\n"
 
 
-def network_text(network: dict[str, Any], problem: dict[str, Any]) -> str:
-    """A network file, for a problem with these units of measure."""
+def imported_network_text(network: dict[str, Any], problem: dict[str, Any]) -> str:
+    """Return the file of a network from a table, for a problem with these units of measure."""
     heat = problem["duty_unit"]
     remark = (
         f"Made by `flexhen import`. Duties are as measured, in {heat}; areas are in m2, and u is "
-        f"in {u_unit(heat, problem['temperature_unit'])}. Stages count from the hot end."
+        f"in {u_unit(heat, problem['temperature_unit'])}."
     )
-    return "\n".join([*_comment(remark), *(f"{x} = {_value(network[x])}" for x in network)]) + "\n"
+    return network_text(network, remark)
+
+
+def network_text(network: dict[str, Any], remark: str) -> str:
+    """Return a network file that opens with a remark."""
+    routes, periods = network.get("routes", {}), network.get("periods", ())
+    order = "A route has a stream's units in the order of its flow."
+    lines = _comment(f"{remark} {order if routes else 'Stages count from the hot end.'}")
+    lines += [f"{x} = {_value(network[x])}" for x in network if x not in ("routes", "periods")]
+    for period in periods:
+        lines += ["", "[[periods]]", *(f"{x} = {_value(period[x])}" for x in period)]
+    if routes:
+        lines += ["", "[routes]", *(f"{_quoted(x)} = {_value(routes[x], True)}" for x in routes)]
+    return "\n".join(lines) + "\n"
 
 
 def _cost_table(document: dict[str, Any]) -> list[str]:

@@ -3,13 +3,15 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 
-from flexhen.algebra.expressions import Labels, Set, Symbol
+from flexhen.algebra.expressions import Equation, Labels, Set, Symbol
 from flexhen.files import fingerprint, to_ascii
 
-# CBC allows 100 characters for a row: an equation's name, two of these, a stage and a vertex.
+# CBC allows 100 characters for a row: its name, a period, two sides, a stage and a vertex.
 LABEL_LENGTH = 20
+SHORT_LABEL = 12  # of a period
+_POINT = re.compile(r"nominal|v\d+")  # ours however few the vertices, so that labels do not change
 
 # What GAMS reserves, and words that can open a statement.
 RESERVED = frozenset(
@@ -37,21 +39,27 @@ def comment(text: str, length: int = 100) -> str:
     return plain if len(plain) <= length else plain[: length - 3] + "..."
 
 
-def safe_labels(names: Sequence[str]) -> dict[str, str]:
-    """A label for each name, distinct even where case is ignored, whatever their order."""
+def safe_labels(
+    names: Sequence[str], ours: Collection[str] = (), length: int = LABEL_LENGTH
+) -> dict[str, str]:
+    """Return a label for each name: distinct even where case is ignored, whatever their order.
+
+    None is one of `ours`, which are in lower case. In GAMS all sets share their labels, and the
+    first use of one fixes its place in each.
+    """
     plain = {name: re.sub(r"[^A-Za-z0-9]+", "_", to_ascii(name)).strip("_") for name in names}
     plain = {name: text if text[:1].isalpha() else f"s{text}" for name, text in plain.items()}
     uses = Counter(text.lower() for text in plain.values())
-    labels = {
-        name: text
-        for name, text in plain.items()
-        if uses[text.lower()] == 1 and len(text) <= LABEL_LENGTH and text.lower() not in RESERVED
-    }
+
+    def is_free(text: str) -> bool:
+        return uses[text] == 1 and not (text in RESERVED or text in ours or _POINT.fullmatch(text))
+
+    labels = {x: text for x, text in plain.items() if len(text) <= length and is_free(text.lower())}
     # No plain label has two underscores in a row, so these cannot meet one.
     taken: set[str] = set()
     for name in sorted(set(names) - set(labels)):
         salt = name
-        while (label := f"{plain[name][: LABEL_LENGTH - 8]}__{fingerprint(salt)}").lower() in taken:
+        while (label := f"{plain[name][: length - 8]}__{fingerprint(salt)}").lower() in taken:
             salt += "'"
         taken.add(label.lower())
         labels[name] = label
@@ -61,11 +69,15 @@ def safe_labels(names: Sequence[str]) -> dict[str, str]:
 class Names:
     """The labels of one file, both ways."""
 
-    def __init__(self, symbols: Iterable[Set | Symbol]) -> None:
+    def __init__(self, symbols: Sequence[Set | Symbol]) -> None:
+        roots = [x for x in symbols if isinstance(x, Set) and x.within is None]
+        ours = {label.lower() for root in roots if not root.named_by_user for label in root.labels}
+        short = {x.copy.over for x in symbols if x.copy}
         self._labels = {
-            root: safe_labels(root.labels) if root.named_by_user else {x: x for x in root.labels}
-            for root in symbols
-            if isinstance(root, Set) and root.within is None
+            root: safe_labels(root.labels, ours, SHORT_LABEL if root in short else LABEL_LENGTH)
+            if root.named_by_user
+            else {x: x for x in root.labels}
+            for root in roots
         }
         self._originals = {
             root: {label.lower(): name for name, label in labels.items()}
@@ -73,10 +85,17 @@ class Names:
         }
 
     def of(self, index: Set) -> dict[str, str]:
-        return self._labels[index.root]
+        return self._labels.get(index.root) or {label: label for label in index.labels}
 
     def safe(self, domain: Sequence[Set], labels: Labels) -> list[str]:
         return [self.of(index)[label] for index, label in zip(domain, labels)]
+
+    def spelt(self, of: Symbol | Equation, labels: Labels) -> str:
+        """Return the name of one row or column. That of a copy has the copy's label first."""
+        name, safe = of.name, self.safe(of.domain, labels)
+        if of.copy:
+            name, safe = of.copy.name, [self.of(of.copy.over)[of.copy.label], *safe]
+        return f"{name}({','.join(safe)})" if safe else name
 
     def original(self, domain: Sequence[Set], labels: Sequence[str]) -> Labels:
         """Raises KeyError or ValueError for labels that are not this file's."""

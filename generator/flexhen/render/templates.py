@@ -30,7 +30,7 @@ def _environment(overrides: Path | None) -> jinja2.Environment:
 
 
 def check_overrides(folder: Path) -> None:
-    ours = _environment(None).list_templates(filter_func=lambda n: n.startswith(("gams/", "lp/")))
+    ours = _environment(None).list_templates(filter_func=lambda n: not n.startswith("report/"))
     if not any((folder / name).is_file() for name in ours):
         raise InputError(f"{folder}: holds no template; add one of {', '.join(ours)}")
 

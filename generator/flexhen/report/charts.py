@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from flexhen.problem.case import Case
 from flexhen.problem.measures import difference_unit
@@ -26,7 +26,8 @@ from flexhen.report.tables import utility_goal
 from flexhen.result.record import Load, Record, tags
 from flexhen.result.targets import Targets
 from flexhen.targeting.cascade import accumulate, problem_table, settled
-from flexhen.targeting.levels import level_targets
+from flexhen.targeting.levels import Level, level_targets
+from flexhen.targeting.zones import site_profiles, zones_apart
 
 XY = tuple[float, float]
 _WIDTH, _HEIGHT = 540, 360
@@ -48,7 +49,7 @@ def _tick_label(value: float) -> str:
     return f"{value:.4g}" if abs(value) >= 1e9 else grouped(value) if whole else figure(value, 7)
 
 
-def _axes(
+def axes_for(
     title: str, across: str, up: str, points: Sequence[XY]
 ) -> tuple[Drawing, Callable[[XY], XY]]:
     xs, ys = (_ticks(values) for values in zip(*points))
@@ -87,37 +88,72 @@ def composite_curves(case: Case) -> Drawing:
     case = settled(case)
     curves = {HOT: composite(case.hot, 0.0), COLD: composite(case.cold, problem_table(case).cold)}
     axes = f"Heat [{case.duty_unit}]", f"Temperature [{case.temperature_unit}]"
-    chart, place = _axes("Composite curves", *axes, [*curves[HOT], *curves[COLD]])
+    chart, place = axes_for("Composite curves", *axes, [*curves[HOT], *curves[COLD]])
     for row, (colour, name) in enumerate(((HOT, "hot streams"), (COLD, "cold streams"))):
         chart.lines.append(Line(list(map(place, curves[colour])), colour, 2))
         chart.labels.append(Label(_LEFT + 10, _TOP + 16 * (row + 1), name, "start", colour, 12))
     return chart
 
 
+def curves_of(period: Case) -> list[Drawing]:
+    """Return the curves of pinch analysis for one period, and a site's profiles if it has zones."""
+    profiles = [site_chart(period)] if period.zones else []
+    return [composite_curves(period), grand_composite(period), *profiles]
+
+
 def grand_composite(case: Case) -> Drawing:
     """With each utility's target load on it. The mildest stand nearest the temperature axis."""
     curve = [(heat, temperature) for temperature, heat in problem_table(case).cascade]
-    levels, lines = [level for level in level_targets(case) or () if level.duty], []
-    for heats in (True, False):
-        start = 0.0
-        for level in (x for x in levels[:: 1 if heats else -1] if x.heats == heats):
+    # The loads of zones that are kept apart do not fit the curve of all streams together.
+    levels = [] if case.keeps_zones_apart else level_targets(case) or []
+    return _with_levels(case, ("Grand composite curve", "Net heat"), {INK: curve}, levels, 1)
+
+
+def site_chart(case: Case) -> Drawing:
+    """Return the heat that the zones have to spare, on the left, and the heat that they need."""
+    profiles = site_profiles(case)
+    top = min((level for level, spare, _ in profiles if not spare > 0), default=math.inf)
+    bottom = max((level for level, _, needed in profiles if not needed > 0), default=-math.inf)
+    curves = {
+        HOT: [(-spare, level) for level, spare, _ in profiles if level <= top],
+        COLD: [(needed, level) for level, _, needed in profiles if level >= bottom],
+    }
+    titles = "Site source and sink profiles", "Heat to spare, and heat needed"
+    return _with_levels(case, titles, curves, level_targets(zones_apart(case)) or [], -1)
+
+
+def _with_levels(
+    case: Case,
+    titles: tuple[str, str],
+    curves: Mapping[str, list[XY]],
+    levels: Sequence[Level],
+    cooling: int,
+) -> Drawing:
+    """Return a chart of curves, by their colours, with the utilities' loads.
+
+    `titles` are the chart's and its first axis's. `cooling` is the way in which cooling runs.
+    """
+    lines = []
+    for heats, way in ((True, 1), (False, cooling)):
+        start, own = 0.0, (x for x in levels if x.duty and x.heats == heats)
+        for level in sorted(own, key=lambda x: x.utility.ends(x.heats), reverse=not heats):
             near, far = level.as_stream().shifted[:: 1 if heats else -1]
-            lines.append((level, [(start, near), (start + level.duty, far)]))
-            start += level.duty
-    axes = f"Net heat [{case.duty_unit}]", f"Shifted temperature [{case.temperature_unit}]"
-    chart, place = _axes(
-        "Grand composite curve", *axes, [*curve, *(x for _, y in lines for x in y)]
-    )
-    chart.lines.append(Line(list(map(place, curve)), INK, 2))
+            lines.append((level, [(start, near), (start + way * level.duty, far)]))
+            start += way * level.duty
+    axes = f"{titles[1]} [{case.duty_unit}]", f"Shifted temperature [{case.temperature_unit}]"
+    points = [x for points in (*curves.values(), *(ends for _, ends in lines)) for x in points]
+    chart, place = axes_for(titles[0], *axes, points)
+    chart.lines += [Line(list(map(place, curve)), colour, 2) for colour, curve in curves.items()]
     taken: list[float] = []
     for level, ends in lines:
-        colour, ((x, near), (_, far)) = HOT if level.heats else COLD, map(place, ends)
+        colour, ((x, near), (end, far)) = HOT if level.heats else COLD, map(place, ends)
         chart.lines.append(Line(list(map(place, ends)), colour, 3))
         text = f"{shortened(level.utility.name, 24)}: {figure(level.duty)}"
-        x = min(x + 4, _WIDTH - text_width(text))
+        x = min(min(x, end) + 4, _WIDTH - text_width(text))
         y = min(near, far) - 5 if level.heats else min(max(near, far) + 13, _BOTTOM + 4)
+        step = 12 if y < _BOTTOM / 2 else -12  # one way only, or it could go to and fro for ever
         while any(abs(y - other) < 12 for other in taken):
-            y += 12 if y < _BOTTOM / 2 else -12
+            y += step
         taken.append(y)
         chart.labels.append(Label(x, y, text, "start", colour, haloed=True))
     return chart
@@ -130,7 +166,7 @@ def unit_curves(loads: Sequence[Load], case: Case) -> list[Drawing]:
         if points := load.profile:
             sides = [[(load.duty - x[0], x[side]) for x in points] for side in (1, 2)]
             axes = f"Heat [{case.duty_unit}]", f"Temperature [{case.temperature_unit}]"
-            chart, place = _axes(f"{tag}: {load.unit}", *axes, [*sides[0], *sides[1]])
+            chart, place = axes_for(f"{tag}: {load.unit}", *axes, [*sides[0], *sides[1]])
             for row, (colour, name) in enumerate(((HOT, load.hot), (COLD, load.cold))):
                 chart.lines.append(Line(list(map(place, sides[row])), colour, 2))
                 text = shortened(name, 24)
@@ -163,7 +199,7 @@ def cost_curve(targets: Targets) -> Drawing:
             ("hot", HOT): [(x.dt_min, x.hot) for x in targets.sweep],
             ("cold", COLD): [(x.dt_min, x.cold) for x in targets.sweep],
         }
-    chart, place = _axes(title, across, up, [(0, 0), *(x for y in curves.values() for x in y)])
+    chart, place = axes_for(title, across, up, [(0, 0), *(x for y in curves.values() for x in y)])
     for column, ((name, colour), points) in enumerate(curves.items()):
         chart.lines.append(Line(list(map(place, points)), colour, 2))
         chart.labels.append(Label(_LEFT + 70 * column + 10, _TOP - 4, name, "start", colour, 12))
@@ -176,19 +212,31 @@ def cost_curve(targets: Targets) -> Drawing:
 
 
 def front_charts(records: Sequence[Record], case: Case) -> list[Drawing]:
-    """Against flexibility: cost, where every network has one, and utility, where it is a goal."""
+    """Return charts of cost and utility, against flexibility and against CO₂, as the goals ask."""
     costs = [record.annual_cost.total if record.annual_cost else None for record in records]
     series = {} if None in costs else {"Annual cost": [cost or 0.0 for cost in costs]}
     if not series or "utility" in case.goals:
         name = "Utility cost a year" if case.priced else f"Utility [{case.duty_unit}]"
         series[name] = [utility_goal(record, case) for record in records]
-    return [_front_chart(records, case, name, values) for name, values in series.items()]
+    along = {}
+    if "emissions" in case.goals:
+        along["CO₂", "t a year"] = [record.utility.emissions or 0.0 for record in records]
+    if not along or "flexibility" in case.goals:
+        along["flexibility", case.unit_of("flexibility")] = [x.flexibility for x in records]
+    return [
+        _front_chart(records, across, up, list(zip(places, values)))
+        for across, places in along.items()
+        for up, values in series.items()
+    ]
 
 
-def _front_chart(records: Sequence[Record], case: Case, up: str, values: list[float]) -> Drawing:
-    points = [(record.flexibility, value) for record, value in zip(records, values)]
-    across = f"Flexibility [{case.unit_of('flexibility')}]"
-    chart, place = _axes(f"{up} against flexibility", across, up, [*points, (0.0, values[0])])
+def _front_chart(
+    records: Sequence[Record], across: tuple[str, str], up: str, points: list[XY]
+) -> Drawing:
+    """Return one chart of a front. `across` has the name and the unit of its first axis."""
+    name, unit = across
+    label = f"{name[0].upper()}{name[1:]} [{unit}]"
+    chart, place = axes_for(f"{up} against {name}", label, up, [*points, (0.0, points[0][1])])
     return _with_markers(chart, place, zip(itertools.count(1), records, points))
 
 
@@ -208,7 +256,7 @@ def ladder_chart(records: Sequence[Record], case: Case) -> Drawing:
             (y.added_area or 0.0, (y.before or y.after).utility.total - x.utility.total)
             for x, y in found
         ]
-    chart, place = _axes(*texts, [*points, (0.0, 0.0)])
+    chart, place = axes_for(*texts, [*points, (0.0, 0.0)])
     chart.lines.append(Line(list(map(place, points)), FAINT, 1.5))
     return _with_markers(chart, place, ((y.step or 0, x, at) for (x, y), at in zip(found, points)))
 

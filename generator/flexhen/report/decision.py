@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from flexhen.problem.case import Case
 from flexhen.report.figures import figure, flows_text, grouped, money
-from flexhen.result.record import AnnualCost, Record, UtilityUse
+from flexhen.result.record import AnnualCost, Benefit, Record, UtilityUse
+
+OVER_THE_LOG = "over the log"
 
 
 class Figure(NamedTuple):
@@ -13,36 +15,68 @@ class Figure(NamedTuple):
     remark: str
 
 
-def running_figures(use: UtilityUse, cost: AnnualCost | None, case: Case) -> list[Figure]:
-    found = []
+def basis_of(case: Case) -> str:
+    """Return what the yearly figures are for, where there is no log."""
+    return "at each period's nominal point" if case.schedule else "at the nominal point"
+
+
+def result_basis(record: Record, case: Case) -> str:
+    """Return what a result's yearly figures are for."""
+    return OVER_THE_LOG if record.replay else basis_of(case)
+
+
+def only_a_log(record: Record, case: Case) -> bool:
+    """Return whether a result was designed for a log, with no envelope beside it."""
+    return bool(record.replay) and not (record.sized_for or case.flowing)
+
+
+def running_figures(
+    use: UtilityUse, cost: AnnualCost | None, case: Case, basis: str
+) -> list[Figure]:
+    """Return the yearly cost or else the heating, and then any CO₂."""
     if cost and cost.total is not None:
-        parts = f"{grouped(cost.capital)} capital, {grouped(cost.utilities)} utilities"
-        found.append(Figure("Cost a year", money(cost.total, case.currency), parts))
+        parts = f"{grouped(cost.capital)} capital, {grouped(cost.utilities)} utilities {basis}"
+        found = [Figure("Cost a year", money(cost.total, case.currency), parts)]
     elif use.cost is not None:
-        found.append(Figure("Utilities a year", money(use.cost, case.currency), "with no capital"))
+        remark = f"{basis}, with no capital"
+        found = [Figure("Utilities a year", money(use.cost, case.currency), remark)]
     else:
-        found.append(Figure("Heating", f"{grouped(use.hot)} {case.duty_unit}", "from utilities"))
+        found = [Figure("Heating", f"{grouped(use.hot)} {case.duty_unit}", f"bought {basis}")]
     if use.emissions is not None:
-        found.append(Figure("CO₂ a year", f"{grouped(use.emissions)} t", "from utilities"))
+        found.append(Figure("CO₂ a year", f"{grouped(use.emissions)} t", f"from utilities {basis}"))
     return found
 
 
 def figures(record: Record, case: Case) -> list[Figure]:
-    """Only those that are known."""
-    cost, *emitted = running_figures(record.utility, record.annual_cost, case)
-    if (benefit := record.benefit) is None:
-        return [cost, *emitted]
-    found, against = [cost], f"against {benefit.against}"
+    """Return those of a result's figures that are known."""
+    basis = result_basis(record, case)
+    running = running_figures(record.utility, record.annual_cost, case, basis)
+    by_running = bool(record.retrofit and record.retrofit.running_saving)
+    return benefit_figures(running, record.utility, record.benefit, case, basis, by_running)
+
+
+def benefit_figures(
+    running: list[Figure],
+    use: UtilityUse,
+    benefit: Benefit | None,
+    case: Case,
+    basis: str,
+    saves_by_running: bool = False,
+) -> list[Figure]:
+    """Return the `running` figures, with the saving and the payback."""
+    if benefit is None:
+        return running
+    (cost, *emitted), against = running, f"against {benefit.against}"
     if benefit.saving is None:
-        heating = grouped(benefit.utility.hot - record.utility.hot)
-        found.append(Figure("Heating saved", f"{heating} {case.duty_unit}", against))
+        heating = f"{grouped(benefit.utility.hot - use.hot)} {case.duty_unit}"
+        found = [cost, Figure("Heating saved", heating, f"{basis}, {against}")]
     else:
         saving = money(benefit.saving, case.currency)
-        found.append(Figure("Saving a year", saving, f"on utilities, {against}"))
+        found = [cost, Figure("Saving a year", saving, f"on utilities {basis}, {against}")]
     if benefit.payback is not None:
         spent = money(benefit.investment, case.currency)
         remark = f"on {spent} {'invested' if benefit.against == 'today' else 'more to build'}"
-        if record.retrofit and record.retrofit.running_saving:
+        if saves_by_running:
             remark += ", leaving out what better running saves"
         remark = remark if benefit.payback else "it costs no more to build"
         found.append(Figure("Payback", f"{figure(benefit.payback, 2)} years", remark))
@@ -50,7 +84,7 @@ def figures(record: Record, case: Case) -> list[Figure]:
         change = f"{grouped(abs(benefit.emissions_saved))} t"
         way = "less" if benefit.emissions_saved >= 0 else "more"
         than = "today" if benefit.against == "today" else "with no heat recovery"
-        emitted = [emitted[0]._replace(remark=f"{change} {way} than {than}")]
+        emitted = [emitted[0]._replace(remark=f"{basis}, {change} {way} than {than}")]
     return [*found, *emitted]
 
 
@@ -77,6 +111,8 @@ def what_is_proven(record: Record, case: Case) -> list[str]:
         open_.append(
             f"that it does so {where}, which was only checked at {record.proof_points} points"
         )
+    if record.replay:
+        open_.append("that it is on target between the rows of the log, or in another year")
     cost = record.annual_cost
     if record.status == "optimal" and record.phases:
         proven.append("no network does better on its goals")
@@ -85,6 +121,6 @@ def what_is_proven(record: Record, case: Case) -> list[str]:
         open_.append(f"that no network is cheaper, though none costs less than {least} a year")
     else:
         open_.append("that no network is better")
-    ignored = ["flows that move"] * (not flows) + ["pressure drop", "control"]
+    ignored = ["flows that move"] * (not (flows or record.replay)) + ["pressure drop", "control"]
     open_.append(f"anything about {', '.join(ignored[:-1])} or {ignored[-1]}")
     return [f"Proven: {', and '.join(proven)}.", f"Not proven: {'; nor '.join(open_)}."]

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
-from flexhen.problem.case import Case, Shifts, Unit
+from flexhen.problem.case import Case, Shifts
+from flexhen.problem.network import Unit
 from flexhen.problem.sides import Stream
 from flexhen.report.drawing import (
     COLD,
@@ -44,8 +45,11 @@ class _Grid(GridLayout):
         self.bypasses = {unit: bypasses[unit] for unit in self.loads if unit in bypasses}
         self.tags = {load.unit: tag for load, tag in zip(loads, tags(loads))}
         self.numbers = {load.unit: str(number) for number, load in enumerate(loads, 1)}
-        # The pinch moves with the inlets, so it is drawn only at the nominal point.
-        self.pinches = [] if shifts else pinches_of(case, problem_table(case))[:1]
+        # The pinch moves with the inlets, so it is drawn only at the nominal point. Zones that are
+        # kept apart have no pinch in common.
+        self.pinches = (
+            [] if shifts or case.keeps_zones_apart else pinches_of(case, problem_table(case))[:1]
+        )
         self.drawing = Drawing(f"Grid diagram of {case.title}")
 
     def draw(self) -> Drawing:
@@ -55,6 +59,9 @@ class _Grid(GridLayout):
             drawing.lines.append(Line([(start, 27), (end, 27)], FAINT, 0.8))
         for stream in self.case.streams:
             self._stream(stream)
+        for zone, names in self.case.zones.items():
+            top, text = min(self.y[name] for name in names), shortened(zone, LONGEST_NAME)
+            drawing.labels.append(Label(10, top - 24, text, "start", FAINT, 12, True))
         for unit in self.loads:
             self._unit(unit)
         bottoms = [*(self.y[group[0].name] - 40 for group in self.groups[1:]), self.bottom]
@@ -74,7 +81,7 @@ class _Grid(GridLayout):
         case, idle = self.case, any(not load.duty for load in self.loads.values())
         yield f"Temperatures are in {case.temperature_unit}, and bold duties in {case.duty_unit}."
         yield "Joined circles are a match. A red circle is a heater, and a blue one a cooler."
-        if any(self.is_branch(unit, name) for unit in self.loads for name in unit[:2]):
+        if any(self.is_branch(unit, name) for unit in self.loads for name in unit.sides):
             yield "A percentage is the share of a split stream that takes that branch."
         if idle:
             yield "A dashed unit is on standby: it idles here, and works when the inlets move."
@@ -115,7 +122,7 @@ class _Grid(GridLayout):
         drawing.labels.append(Label(self.right + 5, y + 4, degrees(right), "start"))
         if stream.name in self.outlets:
             drawing.labels.append(Label(head + 22 * way, y + 17, "missed", colour=MARK, size=10))
-        route = self.layout.route[stream.name]
+        route = self.network.groups(stream.name)
         for group, leaves in zip(route, self._temperatures(stream)[1:]):
             start, end = self.extent(group[0])
             for branch in range(1, len(group)):
@@ -129,14 +136,14 @@ class _Grid(GridLayout):
     def _outlet(self, stream: Stream) -> float:
         if stream.name in self.outlets or not stream.leeway:
             return self.outlets.get(stream.name, stream.target)
-        heat = sum(self.loads[unit].duty for unit in self.layout.on(stream.name))
+        heat = sum(self.loads[unit].duty for unit in self.network.units_on(stream.name))
         return stream.temperature(
             stream.position_after(heat) + stream.moved(self.shifts.get(stream.name, 0.0))
         )
 
     def _temperatures(self, stream: Stream) -> list[float]:
         """Ahead of each group of branches, and then at its outlet."""
-        firsts = [self.loads[group[0]] for group in self.layout.route[stream.name]]
+        firsts = [self.loads[group[0]] for group in self.network.groups(stream.name)]
         return [
             *(x.hot_in if stream.hot else x.cold_in for x in firsts),
             self._outlet(stream),
@@ -144,7 +151,7 @@ class _Grid(GridLayout):
 
     def _unit(self, unit: Unit) -> None:
         drawing, load, x = self.drawing, self.loads[unit], self.x[unit]
-        heights = {name: self.height(unit, name) for name in unit[:2] if name in self.y}
+        heights = {name: self.height(unit, name) for name in unit.sides if name in self.y}
         top, bottom = min(heights.values()), max(heights.values())
         stroke, fill = {
             "match": (INK, "#fff"), "heater": (HOT, "#fbdcd7"), "cooler": (COLD, "#d7e8f9"),
@@ -218,7 +225,7 @@ class _Grid(GridLayout):
         way = 1 if stream.hot else -1
         pinch = shifted + way * stream.contribution
         groups, temperatures = (
-            self.layout.route[stream.name][::way],
+            self.network.groups(stream.name)[::way],
             self._temperatures(stream)[::way],
         )
         low, high = self.left + 13, self.right - 13
@@ -244,5 +251,6 @@ def grid_diagram(
 
     The bypasses are those of the `units`.
     """
-    bypasses = {x.unit: x.bypass for x in units if isinstance(x, Operated) and x.bypass}
+    rated = (x for x in units if isinstance(x, Operated) and x.control != "utility")
+    bypasses = {x.unit: x.bypass for x in rated if x.bypass}
     return _Grid(case, loads, shifts or {}, outlets or {}, marks or {}, bypasses).draw()

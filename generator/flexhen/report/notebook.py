@@ -7,7 +7,11 @@ from flexhen.problem.case import Case
 from flexhen.render.templates import fill
 from flexhen.report import rating, retrofit, tables
 from flexhen.report import targets as target_tables
-from flexhen.report.charts import composite_curves, front_charts, grand_composite, ladder_chart
+from flexhen.report.charts import (
+    curves_of,
+    front_charts,
+    ladder_chart,
+)
 from flexhen.report.drawing import Drawing
 from flexhen.report.figures import Table
 from flexhen.report.page import rating_grid
@@ -36,7 +40,7 @@ def _shown(
 
 
 def targets_cell(found: Targets, case: Case) -> str:
-    curves = [chart(case.during(None)) for chart in (composite_curves, grand_composite)]
+    curves = curves_of(case.during(None))
     lines, levels = target_tables.headline(found), target_tables.levels_table(found)
     return _shown(f"Targets of {case.title}", lines, curves, levels)
 

@@ -6,24 +6,39 @@ from flexhen.problem.case import Case
 from flexhen.report.drawing import COLD, FAINT, HOT, Drawing, Label, Line, shortened, text_width
 from flexhen.report.figures import Table, figure, percent
 from flexhen.report.grid_layout import LONGEST_NAME
-from flexhen.result.record import Operated, StreamRoom, tags
+from flexhen.result.record import Operated, Record, StreamRoom, tags
 
 _ROW, _HALF, _EDGE = 22, 130, 62  # a row's height, half a panel's width, and room for its figures
 _PALE = {HOT: "#f0c4be", COLD: "#bcd6f0"}
 
 
-def bypass_table(units: Sequence[Operated]) -> Table | None:
+def bypass_table(units: Sequence[Operated], proof: str | None = None) -> Table | None:
+    """Return the bypasses that are needed. `proof` is what is known of running with only those."""
     named = [(tag, x, x.bypass) for tag, x in zip(tags(units), units) if x.bypass]
     rows = [
-        [tag, getattr(x, own.side), f"{own.nominal:.1%}", f"{own.most:.1%}"]
+        [
+            tag, getattr(x, own.side),
+            f"the target of {own.holds}" if own.holds else "an approach, or a rule",
+            f"{own.nominal:.1%}", f"{own.most:.1%}",
+        ]
         for tag, x, own in named
         if own.most
-    ]
-    note = "Each is a share of the flow that reaches the unit." * bool(rows)
-    if none := [tag for tag, _, own in named if not own.most]:
-        note += f" No bypass is needed for {', '.join(none)}."
-    headings = ["Unit", "On stream", "At nominal", "At most"]
-    return Table("Bypasses", headings, rows, 2, note.strip()) if named else None
+    ]  # fmt: skip
+    notes = ["Each is a share of the flow that reaches the unit."] * bool(rows)
+    if none := [tag for tag, x, own in named if not own.most and x.control != "utility"]:
+        notes.append(f"No bypass is needed for {', '.join(none)}.")
+    if any(x.control == "utility" for _, x, _ in named):
+        notes.append("Heaters and coolers are turned down on their utility side.")
+    if proof:
+        notes.append(f"That these serve the whole envelope is {proof}.")
+    headings = ["Unit", "On stream", "Holds", "At nominal", "At most"]
+    return Table("Bypasses", headings, rows, 3, " ".join(notes)) if named else None
+
+
+def warnings_table(record: Record) -> Table | None:
+    """Return what a reviewer would stop at."""
+    rows = [[x.unit, x.text] for x in record.warnings or ()]
+    return Table("Warnings", ["Unit", "To look at"], rows, 2) if rows else None
 
 
 def room_chart(

@@ -1,12 +1,17 @@
 """The tables and sentences of a rating."""
 
+from flexhen.methods.fitting import NOT_USED
 from flexhen.problem.case import Case
 from flexhen.problem.measures import u_unit
+from flexhen.report.decision import basis_of
 from flexhen.report.figures import Table, figure, flows_text, grouped, moves, percent
+from flexhen.report.maintenance import readings_table, upkeep_lines
 from flexhen.report.summary import limit_lines, missed_sentence, use_lines
 from flexhen.report.tables import shell_columns
 from flexhen.result.rating import Flexibility
 from flexhen.result.record import tags
+
+_MOST_LIMITS = 3
 
 
 def alerts(found: Flexibility, case: Case) -> list[str]:
@@ -14,26 +19,33 @@ def alerts(found: Flexibility, case: Case) -> list[str]:
     faults = [f"Fault: {fault}." for fault in found.faults]
     missed = [f"{missed_sentence(x, case)}." for x in found.missed_targets]
     missed += ["Every figure below is of the plant as it then runs."] * bool(missed)
-    return [*faults[: len(found.unknown_keys)], *missed, *faults[len(found.unknown_keys) :]]
+    first = len(found.unknown_keys) + any(NOT_USED in fault for fault in found.faults)
+    return [*faults[:first], *missed, *faults[first:]]
 
 
 def headline(found: Flexibility, case: Case) -> list[tuple[str, str]]:
     step, sized = case.unit_of("flexibility"), found.flexibility_with_areas is not None
-    lines = use_lines(found.utility, found.annual_cost, case) if found.utility else []
+    lines = (
+        use_lines(found.utility, found.annual_cost, case, basis_of(case)) if found.utility else []
+    )
     if best := found.best:
         text = f"{figure(best.utility.hot)} {case.duty_unit} hot, {figure(best.utility.cold)} cold"
         text += f", which saves {grouped(best.saving)} a year" * bool(best.saving)
         lines.append(("At its best", f"{text}, with the same units"))
+    sized = sized and not found.floats
     lines += [
+        *upkeep_lines(found, case),
         ("Across the pinch", f"{figure(found.cross_pinch)} {case.duty_unit}"),
         ("Flexibility", f"{figure(found.flexibility)} {step}" + ", with unlimited areas" * sized),
         *([("Worst inlets", moves(found.worst_vertex))] if found.worst_vertex else []),
-        *limit_lines(found.limited_by, found.exchangers),
+        *limit_lines(found.limited_by, found.exchangers)[:_MOST_LIMITS],
     ]
     if sized:
         lines.append(("With its areas", f"{figure(found.flexibility_with_areas)} {step}"))
-        lines += limit_lines(found.limited_with_areas, found.exchangers)
-    if found.proof == "checked":
+        lines += limit_lines(found.limited_with_areas, found.exchangers)[:_MOST_LIMITS]
+    if found.floats:
+        lines.append(("Proof", "none: it is checked at corners, with the bypasses that there are"))
+    elif found.proof == "checked":
         lines.append(("Proof", "none: these flexibilities are checked at corners and inside them"))
     if found.flexibility_index is not None:
         asked = (
@@ -67,6 +79,8 @@ def undersized_table(found: Flexibility, case: Case) -> Table | None:
 
 
 def reconciled_table(found: Flexibility, case: Case) -> Table | None:
+    if found.readings:
+        return readings_table(found, case)
     heat = case.duty_unit
     rows = [
         [
@@ -122,12 +136,12 @@ def flows_table(found: Flexibility, case: Case) -> Table | None:
 def use_table(found: Flexibility, case: Case) -> Table:
     """Only the columns that some unit has a figure in."""
     units, u = found.exchangers, u_unit(case.duty_unit, case.temperature_unit)
-    implied = any(x.u_implied for x in units)
+    implied = any(x.u_implied and x.has_bypass is None for x in units)
     columns: dict[str, list[float | None]] = {
         f"Across the pinch [{case.duty_unit}]": [x.cross_pinch for x in units],
         f"Approach [{case.unit_of('flexibility')}]": [x.approach for x in units],
-        f"U [{u}]": [x.u if implied else None for x in units],
-        "U implied": [x.u_implied for x in units],
+        f"U [{u}]": [x.u if implied or found.readings else None for x in units],
+        "U implied": [x.u_implied if implied else None for x in units],
         "Area [m²]": [x.area for x in units],
         "Area used [m²]": [x.area_used for x in units],
         "Capital a year": [x.cost for x in units],

@@ -17,6 +17,9 @@ _MARKS = {
 }
 
 
+_SEARCH = {True: "cut short", False: "ended", None: ""}
+
+
 def _flexibility(state: PlantState) -> str:
     with_areas = state.flexibility_with_areas
     return figure(state.flexibility if with_areas is None else with_areas)
@@ -92,6 +95,7 @@ def ladder_table(records: Sequence[Record], case: Case) -> Table:
         "Annual cost": [grouped(x.annual_cost.total if x.annual_cost else None) for x, _ in found],
         f"Flexibility [{case.unit_of('flexibility')}]": [_flexibility(y.after) for _, y in found],
         "Proof": [x.proof or none for x, _ in found],
+        "Search": [_SEARCH[step.cut_short] or none for _, step in found],
     }
     shown = {title: cells for title, cells in columns.items() if {*cells} != {none}}
     (record, first), note = found[-1], "Enlarging a unit is not counted as a change."
@@ -100,6 +104,8 @@ def ladder_table(records: Sequence[Record], case: Case) -> Table:
         note += f" {_flexibility(before)} {case.unit_of('flexibility')} of flexibility."
     if all(x.proof == "proven" for x, _ in found):
         note += f" Each step is {proof_text(record, case)}."
+    if any(step.cut_short for _, step in found):
+        note += " A step that was cut short ran out of time or work, and may have a better project."
     note += " No project was found with fewer changes." * bool(found[0][1].step)
     return Table("The ladder", [*shown], list(map(list, zip(*shown.values()))), 1, note)
 

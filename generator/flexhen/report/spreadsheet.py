@@ -31,6 +31,8 @@ _BYPASS = {
     "side": "Bypass side",
     "nominal": "Bypass share at nominal",
     "most": "Bypass share at most",
+    "control": "Control",
+    "holds": "Bypass holds the target of",
 }
 
 
@@ -51,7 +53,7 @@ def _unit_rows(
 
 
 def network_name(record: Record, number: int) -> str:
-    return str(number) if record.front else record.case or record.problem
+    return str(number) if record.front or record.alternative else record.case or record.problem
 
 
 def result_rows(records: Sequence[Record]) -> Rows:

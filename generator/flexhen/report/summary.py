@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Sequence
 
 from flexhen.problem.case import Case, large_count
-from flexhen.report.decision import figures
+from flexhen.problem.schema import SHELL_1_2
+from flexhen.report import replay
+from flexhen.report.decision import OVER_THE_LOG, figures, only_a_log, result_basis
 from flexhen.report.figures import figure, flows_text, grouped, money, point_text
-from flexhen.result.record import AnnualCost, Load, MissedTarget, Record, UtilityUse, tags
-from flexhen.targeting.cascade import utility_range
+from flexhen.result.network_file import figures_of
+from flexhen.result.record import AnnualCost, Figures, Load, MissedTarget, Record, UtilityUse, tags
+from flexhen.targeting.least_heat import heating_range
 
 Lines = list[tuple[str, str]]  # each a label and its text
 
@@ -26,7 +29,13 @@ def verdict(record: Record) -> str:
 def headline(record: Record, case: Case, with_benefit: bool = True) -> Lines:
     """What decides on a network: cost, utility, flexibility, area and units."""
     use, step = record.utility, case.unit_of("flexibility")
-    lines = use_lines(use, record.annual_cost, case)
+    lines = use_lines(use, record.annual_cost, case, result_basis(record, case))
+    if record.was:
+        lines.insert(1, ("The edit", _against_what_it_was(record, record.was, case)))
+    if record.replay:
+        on_target = replay.cards(record.replay, case)[0]
+        lines.insert(1, (on_target.label, f"{on_target.value} {on_target.remark}"))
+        lines += replay.facts(record.replay, case)
     lines += [
         (x.label, f"{x.value} ({x.remark})") for x in figures(record, case)[1:]
     ] * with_benefit
@@ -34,7 +43,8 @@ def headline(record: Record, case: Case, with_benefit: bool = True) -> Lines:
         text = f"{figure(use.average)}, with vertices at {figure(use.average_at)} {step}"
         lines.append(("Average utility", text))
     areas = [x.area_needed for x in record.exchangers]
-    with_areas = record.splits == "held" and bool(record.phases)  # it was sized as it was found
+    # It was sized as it was found.
+    with_areas = record.splits == "held" and bool(record.phases or record.routes or record.replay)
     beyond = (
         any(areas)
         and not with_areas
@@ -43,7 +53,7 @@ def headline(record: Record, case: Case, with_benefit: bool = True) -> Lines:
     flexibility = f"{figure(record.flexibility)} {step}" + ", with unlimited areas" * beyond
     flexibility += ", over the whole range of the flows" * bool(case.flowing)
     flexibility += ", checked and not proven" * bool(
-        (with_areas or case.curved) and record.proof == "checked"
+        (with_areas or case.curved) and record.proof == "checked" and not only_a_log(record, case)
     )
     lines += [("Flexibility", flexibility), *limit_lines(record.limited_by, record.exchangers)]
     if any(areas):
@@ -60,26 +70,47 @@ def headline(record: Record, case: Case, with_benefit: bool = True) -> Lines:
     return [*lines, ("Units", f"{record.units} ({', '.join(kinds)})")]
 
 
+def _against_what_it_was(record: Record, was: Figures, case: Case) -> str:
+    """Return what an edit of a result's network has changed."""
+    now, parts = figures_of(record), []
+    if now.cost is not None and was.cost:
+        more = now.cost - was.cost
+        way = f"{'costs' if more >= 0 else 'saves'} {money(abs(more), case.currency)} a year"
+        parts.append(f"{way} ({more / abs(was.cost):+.2%})")
+    heat = f"{'+' * (now.utility >= was.utility)}{figure(now.utility - was.utility, 4)}"
+    parts.append(f"{heat} {case.duty_unit} of utility, and {now.units} units for {was.units}")
+    is_the_same = abs(now.flexibility - was.flexibility) < 1e-3
+    drift = (
+        "" if is_the_same else f"; it was sized for {case.amount('flexibility', was.flexibility)}"
+    )
+    return ", with ".join(parts) + drift
+
+
 def proof_text(record: Record, case: Case) -> str:
     """What the areas carry, and whether that is proven."""
-    is_checked = record.proof == "checked" and (record.sized_for or case.flowing)
+    if only_a_log(record, case):
+        return f"checked at {record.proof_points:,} rows of the log"
+    is_checked = record.proof == "checked" and (record.sized_for or case.flowing or record.routes)
     word = f"checked at {record.proof_points} points" if is_checked else "proven"
     drift = f"{figure(record.sized_for)} {case.unit_of('flexibility')}"
     return f"{word} for {drift}{flows_text(case.flowing, len(case.streams))}"
 
 
-def use_lines(use: UtilityUse, cost: AnnualCost | None, case: Case) -> Lines:
+def use_lines(use: UtilityUse, cost: AnnualCost | None, case: Case, basis: str) -> Lines:
     lines = []
     if cost and cost.total is not None:
-        lines.append(
-            ("Annual cost", cost_parts(cost.total, cost.capital, cost.utilities, case.currency))
-        )
+        parts = cost_parts(cost.total, cost.capital, cost.utilities, case.currency)
+        lines.append(("Annual cost", f"{parts} {basis}"))
         if cost.lower_bound:
             lines.append(("Lower bound", f"no network costs less than {grouped(cost.lower_bound)}"))
     elif use.cost is not None:
-        lines.append(("Utility cost", f"{money(use.cost, case.currency)} a year"))
+        lines.append(("Utility cost", f"{money(use.cost, case.currency)} a year {basis}"))
     parts = f"({figure(use.hot)} hot, {figure(use.cold)} cold)"
     lines.append(("Utility", f"{figure(use.total)} {case.duty_unit} {parts}"))
+    if peaks := [f"{name} {figure(most, 4)}" for name, most in (use.peak or {}).items() if most]:
+        lines.append(("Peaks", f"{', '.join(peaks)} {case.duty_unit}"))
+    if basis == OVER_THE_LOG:  # the target is that of the nominal point
+        return lines
     return [*lines, ("Pinch target", _against_the_target(use, case))]
 
 
@@ -101,16 +132,21 @@ def cost_parts(
 
 
 def _against_the_target(use: UtilityUse, case: Case) -> str:
-    target, most = utility_range(case)
-    excess = max(0.0, use.total - target)
-    text = f"{figure(target)} {case.duty_unit}"
-    if use.total < target - 1e-6 * most:  # only a plant that is built can do so
-        return f"{text}; this is below it, as it runs closer than dt_min or misses a target"
-    if excess <= 1e-6 * most:
+    """Return the least heating, and how this heating compares with it."""
+    target, most = heating_range(case)
+    excess, noise = use.hot - target, 1e-6 * sum(stream.duty for stream in case.streams)
+    text = f"{figure(target)} {case.duty_unit} of heating"
+    if excess < -noise and any(pump.sink_duty for pump in use.heat_pumps or ()):
+        return f"{text} with no heat pump; this is {figure(-excess)} below"
+    if excess < -noise:  # only a plant that is built can do so
+        return f"{text}; this is below it, as it misses a target or breaks dt_min or another rule"
+    if excess <= noise:
         return f"{text}, which is met"
     text += f"; this is {figure(excess)} above" + (f" ({excess / target:.1%})" if target else "")
-    share = (most - use.total) / (most - target) if most > target else 0.0
-    return f"{text}, and recovers {max(0.0, share):.1%} of the recoverable heat"
+    if most <= target + noise:
+        return text
+    share = max(0.0, (most - use.hot) / (most - target))
+    return f"{text}, and recovers {share:.1%} of the recoverable heat"
 
 
 def limit_lines(limits: Sequence[str], loads: Sequence[Load]) -> Lines:
@@ -131,14 +167,20 @@ def limit_lines(limits: Sequence[str], loads: Sequence[Load]) -> Lines:
 
 def audit_sentence(record: Record, case: Case) -> str:
     run, every = record.run, large_count(record.run.vertices_total)
+    if only_a_log(record, case):
+        return (
+            "Audited: balances, approaches and areas hold at the nominal point, and the network "
+            f"was run at {record.proof_points:,} rows of the log."
+        )
     if record.proof == "checked":
         return (
             f"Audited: the network is checked at {record.proof_points} points of its envelope. No "
             "proof was had for the others."
         )
-    if not (run.vertices_checked or case.is_ideal):
+    ideal = case.is_linear and case.equipment.type != SHELL_1_2
+    if not (run.vertices_checked or ideal):
         return "Audited: balances, approaches and areas hold at the nominal point."
-    if not case.is_ideal:
+    if not ideal:
         return (
             "Audited: every point of the envelope is proven by the worst-corner model, and "
             f"{run.vertices_checked} points were simulated"

@@ -9,7 +9,7 @@ from flexhen.problem.schema import SHELL_1_2
 from flexhen.report.figures import Table, degrees, figure, grouped
 from flexhen.report.summary import proof_text, splits_sentence
 from flexhen.result.exchangers import mean_difference
-from flexhen.result.record import Built, Load, PeriodRecord, Phase, Record, tags
+from flexhen.result.record import Built, Load, PeriodRecord, Phase, Record, RuleValue, tags
 
 
 def goal_figure(case: Case, goal: str, value: float) -> str:
@@ -49,13 +49,27 @@ def goals_table(record: Record, case: Case) -> Table:
     return Table("Goals: value (satisfaction)", ["Goal", "Best", "Worst", *names, "Design"], rows)
 
 
+def rules_table(rules: Sequence[RuleValue] | None) -> Table | None:
+    """Return each rule with its value, and whether it binds."""
+    rows = [
+        [
+            x.name,
+            x.require + (", everywhere" if x.at == "everywhere" else ""),
+            "broken" if not x.kept else "binding" if x.binding else "has room",
+            grouped(x.value) if abs(x.value) >= 1e5 else figure(x.value),
+        ]
+        for x in rules or ()
+    ]
+    return Table("Rules", ["Rule", "Requires", "State", "Value"], rows, 3) if rows else None
+
+
 def loads_table(loads: Sequence[Load], case: Case, title: str = "Exchangers") -> Table:
     unit = case.temperature_unit
     headings = [
         "Unit",
         "Hot",
         "Cold",
-        "Stage",
+        "Stage" if any(x.stage for x in loads) else "Kind",
         f"Duty [{case.duty_unit}]",
         f"Hot side [{unit}]",
         f"Cold side [{unit}]",
@@ -68,7 +82,7 @@ def loads_table(loads: Sequence[Load], case: Case, title: str = "Exchangers") ->
     rows = []
     for tag, x in zip(tags(loads), loads):
         duty = "bypassed" if x.in_service is False else figure(x.duty)
-        kind = x.stage or ("heater" if x.hot in case.utility else "cooler")
+        kind = x.stage or case.kind(x.unit)
         shares = [
             f"{side} {share:.0%}"
             for side, share in (("hot", x.hot_fraction), ("cold", x.cold_fraction))
@@ -131,6 +145,7 @@ def units_table(
 def front_table(records: Sequence[Record], case: Case) -> Table:
     costs = [record.annual_cost.total if record.annual_cost else None for record in records]
     costed, mixed = any(costs), len({record.status for record in records}) > 1
+    by_degree = "cost" in case.goals and "emissions" not in case.goals
     slopes: list[float | None] = [None]
     for (before, low), (after, high) in itertools.pairwise(zip(records, costs)):
         gain = after.flexibility - before.flexibility
@@ -141,7 +156,9 @@ def front_table(records: Sequence[Record], case: Case) -> Table:
         f"Flexibility [{case.unit_of('flexibility')}]",
         "Units",
         *(["Annual cost"] if costed else []),
-        *(["Each further degree"] if "cost" in case.goals else []),
+        *(["Each further degree"] if by_degree else []),
+        *(["CO₂ [t a year]", "Each tonne saved"] if "emissions" in case.goals else []),
+        *([f"From pumps [{case.duty_unit}]"] if case.pumps else []),
         "Least satisfaction",
         *["Status"] * mixed,
     ]
@@ -152,7 +169,13 @@ def front_table(records: Sequence[Record], case: Case) -> Table:
             figure(record.flexibility),
             str(record.units),
             *([grouped(cost)] if costed else []),
-            *([grouped(slope)] if "cost" in case.goals else []),
+            *([grouped(slope)] if by_degree else []),
+            *(_emissions_cells(record) if "emissions" in case.goals else []),
+            *(
+                [figure(sum(x.sink_duty for x in pumps))]
+                if (pumps := record.utility.heat_pumps)
+                else []
+            ),
             f"{record.satisfaction.min:.4f}" if record.satisfaction else "",
             *[record.status] * mixed,
         ]
@@ -167,6 +190,11 @@ def front_table(records: Sequence[Record], case: Case) -> Table:
             "The front is sampled. " if place.sampled else ""
         ) + "It is not proven: there may be better networks."
     return Table("Non-dominated networks", headings, rows, 1, note)
+
+
+def _emissions_cells(record: Record) -> list[str]:
+    price = record.front.abatement_cost if record.front else None
+    return [figure(record.utility.emissions), figure(price, 4)]
 
 
 def utility_goal(record: Record, case: Case) -> float:

@@ -27,6 +27,12 @@ def headline(targets: Targets) -> Lines:
         *([] if mean else [("Pinch", pinch_text(targets.pinches, targets.temperature_unit))]),
         ("Unit target", f"{targets.units}, or {targets.units_at_target} at the least utility"),
     ]
+    if zones := targets.zones:
+        lines += [
+            ("Zones matched directly", f"{figure(zones.direct, 7)} {heat} of heating"),
+            ("Through the utilities", f"{figure(zones.utilities, 7)} {heat}"),
+            ("Each zone apart", f"{figure(zones.apart, 7)} {heat}"),
+        ]
     if corners := targets.corners:
         spans = [
             f"{figure(corners.hot_least, 7)} to {figure(corners.hot_most, 7)} {heat} hot",
@@ -74,6 +80,17 @@ def levels_table(targets: Targets) -> Table | None:
     loads = [*(period.name for period in periods), "Mean" if periods else "Load"]
     headings = ["Utility", "Kind", *(f"{x} [{targets.duty_unit}]" for x in loads)]
     return Table("Utility levels", headings + ["Cost a year"] * priced, rows, 2)
+
+
+def zones_table(targets: Targets) -> Table | None:
+    """Return the targets of each zone by itself."""
+    heat, degree = targets.duty_unit, targets.temperature_unit
+    rows = [
+        [x.name, figure(x.hot, 7), figure(x.cold, 7), pinch_text(x.pinches, degree)]
+        for x in (targets.zones.each if targets.zones else ())
+    ]
+    headings = ["Zone", f"Hot [{heat}]", f"Cold [{heat}]", "Pinch"]
+    return Table("Zones, each by itself", headings, rows) if rows else None
 
 
 def periods_table(targets: Targets) -> Table | None:

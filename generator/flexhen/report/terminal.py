@@ -14,7 +14,9 @@ from rich.text import Text
 from flexhen.files import printable
 from flexhen.report import retrofit, summary, tables
 from flexhen.report.figures import Table
-from flexhen.report.operating import bypass_table
+from flexhen.report.operating import bypass_table, warnings_table
+from flexhen.report.replay import misses_table
+from flexhen.report.site import site_tables
 from flexhen.result.record import Record, case_of
 from flexhen.result.stages import without_gaps
 
@@ -76,8 +78,12 @@ class Terminal:
         self.table(retrofit.changes_table(record))
         for title, loads in tables.nominal_points(record.exchangers, record.periods):
             self.table(tables.units_table(record, loads, case, title or "Exchangers"))
-        bypasses = bypass_table(record.exchangers)
+        self.table(misses_table(record.replay, case) if record.replay else None)
+        bypasses = bypass_table(record.exchangers, record.control_proof)
         self.table(bypasses if bypasses and bypasses.rows else None)
+        for table in (*site_tables(record.utility, case), tables.rules_table(record.rules)):
+            self.table(table)
+        self.table(warnings_table(record))
         by_goals = record.goals and not record.run.method.startswith("least")
         self.table(tables.goals_table(record, case) if by_goals else None)
         self.line()

@@ -1,18 +1,35 @@
 """The vendor's workbook: the list of exchangers, a summary, the streams, and specifications."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from flexhen.network.route_entries import RouteEntries
 from flexhen.problem.case import Case
-from flexhen.problem.measures import difference_unit, u_unit
+from flexhen.problem.curve import Segment
+from flexhen.problem.entries import utilities_and_pumps
+from flexhen.problem.measures import KELVINS, difference_unit, u_unit
 from flexhen.problem.schema import Problem
+from flexhen.problem.selection import as_stated
+from flexhen.problem.sides import Stream
 from flexhen.report import decision, rating
 from flexhen.report.figures import point_text
 from flexhen.report.spreadsheet import Cell, Rows, network_name, rating_rows, result_rows
 from flexhen.result.exchangers import mean_difference
 from flexhen.result.rating import Flexibility
-from flexhen.result.record import AnnualCost, Built, Operated, Record, UtilityUse, case_of, tags
+from flexhen.result.record import (
+    AnnualCost,
+    Built,
+    Operated,
+    Record,
+    SizingPoint,
+    UtilityUse,
+    case_of,
+    tags,
+)
 
 Facts = dict[str, Cell]
+_LATENT_SPANS = (1.001, 2.001)  # K, shown as a change of phase: if its inlet drifts, and if not
 
 
 def result_sheets(records: Sequence[Record]) -> dict[str, Rows]:
@@ -32,14 +49,18 @@ def result_sheets(records: Sequence[Record]) -> dict[str, Rows]:
         "Summary": _side_by_side({name: _facts(x, case_of(x)) for name, x in networks.items()}),
         "Streams": _as_rows(list(_sides(case, problem))),
         "Specifications": _as_rows(units),
-    }
+    } | routes_sheet(records[-1].routes if len(records) == 1 else None)
 
 
 def rating_sheets(found: Flexibility, case: Case, problem: Problem) -> dict[str, Rows]:
     name, step = found.case or found.problem, case.unit_of("flexibility")
-    facts = _running(found.utility, found.annual_cost, case) if found.utility else {}
+    facts = (
+        _running(found.utility, found.annual_cost, case, decision.basis_of(case))
+        if found.utility
+        else {}
+    )
     facts |= {
-        f"Flexibility with unlimited areas [{step}]": found.flexibility,
+        f"Flexibility with unlimited areas [{step}]": None if found.floats else found.flexibility,
         f"Flexibility with its areas [{step}]": found.flexibility_with_areas,
         "Flexibility index": found.flexibility_index,
         "Units": found.units,
@@ -54,7 +75,56 @@ def rating_sheets(found: Flexibility, case: Case, problem: Problem) -> dict[str,
         "Summary": _side_by_side({name: facts}),
         "Streams": _as_rows(list(_sides(case, problem))),
         "Specifications": _as_rows(list(units)),
-    }
+    } | _of_a_piped_plant(found, case)
+
+
+def _route_text(route: Sequence[Any]) -> str:
+    """Return a route on one line, with the branches of a split in brackets."""
+
+    def split(step: Mapping[str, Any]) -> str:
+        shares = [f"{share:.1%}: " for share in step.get("fractions", ())] or itertools.repeat("")
+        branches = (x + (_route_text(y) or "bypass") for x, y in zip(shares, step["branches"]))
+        return f"[{' | '.join(branches)}]"
+
+    return " → ".join(split(step) if isinstance(step, Mapping) else step for step in route)
+
+
+def routes_sheet(routes: RouteEntries | None) -> dict[str, Rows]:
+    """Return a sheet with each stream's route, if the network is given by those."""
+    rows: Rows = [[name, _route_text(route)] for name, route in (routes or {}).items()]
+    return {"Routes": [["Stream", "Its units, in the order of its flow"], *rows]} if rows else {}
+
+
+def _of_a_piped_plant(found: Flexibility, case: Case) -> dict[str, Rows]:
+    """Return the sheets of its routes, its cleaning list, its best splits and its test run."""
+    heat, u = case.duty_unit, u_unit(case.duty_unit, case.temperature_unit)
+    sheets: dict[str, list[Facts]] = {
+        "Cleaning": [
+            {
+                "Unit": x.unit, f"U [{u}]": x.u, f"U clean [{u}]": x.u_clean,
+                f"Heating saved [{heat}]": x.heating, "Money saved a year": x.money,
+                "CO2 saved a year [t]": x.emissions,
+                "Then misses its target": ", ".join(x.missed_targets) or None,
+            }
+            for x in found.cleaning
+        ],
+        "Best splits": [
+            {
+                "Stream": x.stream, "Branch": ", ".join(branch) or "bypass",
+                "Today": today, "Best": best,
+            }
+            for x in (found.best_splits.splits if found.best_splits else ())
+            for branch, today, best in zip(x.branches, x.today, x.best)
+        ],
+        "Test run": [
+            {
+                "Unit": x.unit, "Reading": x.of, "Measured": x.measured, "Used": x.reconciled,
+                "Standard deviation": x.deviation, "Left out": "yes" if x.left_out else None,
+            }
+            for x in found.readings
+        ],
+    }  # fmt: skip
+    return routes_sheet(found.routes) | {name: _as_rows(x) for name, x in sheets.items() if x}
 
 
 def _as_rows(records: Sequence[Facts]) -> Rows:
@@ -68,7 +138,7 @@ def _side_by_side(networks: dict[str, Facts]) -> Rows:
     return [["", *networks], *([key, *(x.get(key) for x in networks.values())] for key in keys)]
 
 
-def _running(use: UtilityUse, cost: AnnualCost | None, case: Case) -> Facts:
+def _running(use: UtilityUse, cost: AnnualCost | None, case: Case, basis: str) -> Facts:
     money = f" [{case.currency}]" * bool(case.currency)
     return {
         f"Cost a year{money}": cost.total if cost else None,
@@ -77,13 +147,29 @@ def _running(use: UtilityUse, cost: AnnualCost | None, case: Case) -> Facts:
         f"Hot utility [{case.duty_unit}]": use.hot,
         f"Cold utility [{case.duty_unit}]": use.cold,
         "CO2 a year [t]": use.emissions,
+        "Yearly figures are": basis,
+        **{f"Peak of {x} [{case.duty_unit}]": most for x, most in (use.peak or {}).items()},
+        **{
+            f"{x.name}: {key.replace('_', ' ')} [{case.duty_unit}]": getattr(x, key, None)
+            for x in (*(use.mains or ()), *(use.heat_pumps or ()))
+            for key in (
+                "raised",
+                "used",
+                "bought",
+                "sold",
+                "source_duty",
+                "sink_duty",
+                "power",
+                "size",
+            )
+        },
     }
 
 
 def _facts(record: Record, case: Case) -> Facts:
     money, facts = (
         f" [{case.currency}]" * bool(case.currency),
-        _running(record.utility, record.annual_cost, case),
+        _running(record.utility, record.annual_cost, case, decision.result_basis(record, case)),
     )
     if benefit := record.benefit:
         facts |= {
@@ -101,12 +187,14 @@ def _facts(record: Record, case: Case) -> Facts:
         "Proof": record.proof,
         "Proven": proven,
         "Not proven": unproven,
+        "Warnings": " ".join(f"{x.unit}: {x.text}" for x in record.warnings or ()) or None,
+        **{f"Rule {x.name}: {x.require}": x.value for x in record.rules or ()},
     }
 
 
 def _fouling(problem: Problem) -> dict[str, float | None]:
     return {x.name: x.fouling for x in problem.streams} | {
-        x.name: x.fouling for x in problem.utilities
+        x.name: x.fouling for x in utilities_and_pumps(problem)
     }
 
 
@@ -131,16 +219,32 @@ def _sides(case: Case, problem: Problem) -> Iterator[Facts]:
                     x.target,
                     x.duty,
                 ]
-                cells += [1 / x.glide if x.glide else None, x.h, fouling[s.name]]
+                cells += [None if _is_latent(s, x, degree) else 1 / x.glide, x.h, fouling[s.name]]
                 cells += s.flows if case.flowing else (None, None)
                 yield dict(zip(keys, [*cells, None, None]))
         for u in period.utilities:
             kind = (
                 "utility" if u.heats and u.cools else "hot utility" if u.heats else "cold utility"
             )
+            kind = "steam main" if u.main else "heat pump, sink and source" if u.pump else kind
             cells = [u.name, kind, period.period, *(u.hot_end, u.cold_end)[:: 1 if u.heats else -1]]
             cells += [None, None, u.h, fouling[u.name], None, None, u.price, u.emissions]
             yield dict(zip(keys, cells))
+
+
+def _is_latent(stream: Stream, segment: Segment, degree: str) -> bool:
+    span = abs(segment.supply - segment.target) * KELVINS[degree]
+    return span <= _LATENT_SPANS[bool(stream.curve or not stream.uncertain)]
+
+
+def _change_of_phase(stream: Stream, ends: tuple[float, float], degree: str) -> str | None:
+    """Return what a stream does between two temperatures, if it condenses or boils there."""
+    low, high = min(ends) - 1e-6, max(ends) + 1e-6
+    for segment in stream.segments:
+        is_within = min(segment[:2]) <= high and max(segment[:2]) >= low
+        if is_within and _is_latent(stream, segment, degree):
+            return "condenses" if stream.hot else "boils"
+    return None
 
 
 def _specifications(
@@ -152,7 +256,9 @@ def _specifications(
 ) -> Iterator[Facts]:
     """Temperatures and flows are those of the unit with its bypass, outside it."""
     heat, degree, fouling = case.duty_unit, case.temperature_unit, _fouling(problem)
-    step = difference_unit(degree)
+    step, usual = difference_unit(degree), as_stated(problem, case.name)
+    flows = {stream.name: stream.flow or 0.0 for stream in problem.streams}
+    mass_unit = f" [{problem.flow_unit}]" if problem.flow_unit else ""
     for tag, unit, area in zip(tags(units), units, areas):
         points: list[tuple[str, Built, str | None]] = [("nominal", unit, case.during(None).period)]
         if at := unit.sizing_point:
@@ -165,6 +271,8 @@ def _specifications(
                 )
             )
         for name, x, where in points:
+            period = case.during(x.period if isinstance(x, SizingPoint) else None)
+            moved = x.flows if isinstance(x, SizingPoint) else {}
             facts: Facts = {
                 "Network": network,
                 "Unit": tag,
@@ -176,13 +284,26 @@ def _specifications(
                 ("Cold", x.cold_in, x.cold_out),
             ):
                 own = getattr(x, side.lower())
-                change = abs(inlet - outlet)
+                change, share = abs(inlet - outlet), getattr(x, f"{side.lower()}_fraction")
+                stream = period.stream.get(own)
+                phase = (
+                    _change_of_phase(stream, (inlet, outlet), degree) if stream and x.duty else None
+                )
+                mass = None
+                if stream and flows[own]:
+                    mass = (
+                        flows[own] * stream.flow_over(usual[own]) * (share or 0) * moved.get(own, 1)
+                    )
                 facts |= {
                     f"{side} side": own,
                     f"{side} in [{degree}]": inlet,
                     f"{side} out [{degree}]": outlet,
-                    f"{side} flow [{heat}/{step}]": x.duty / change if change > 1e-6 else None,
-                    f"{side} split fraction": getattr(x, f"{side.lower()}_fraction"),
+                    f"{side} mass flow{mass_unit}": mass,
+                    f"{side} flow [{heat}/{step}]": x.duty / change
+                    if change > 1e-6 and not phase
+                    else None,
+                    f"{side} change of phase": phase,
+                    f"{side} split fraction": share,
                     f"{side} fouling [m2 {step}/{heat}]": fouling[own] or 0.0,
                 }
             yield facts | {

@@ -1,20 +1,23 @@
 """A network's units as a result lists them: at one point, and with their sizes."""
 
 import itertools
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from flexhen.network.costs import capital_cost, priced_duties, utility_cost
+from flexhen.network.costs import capital_cost
 from flexhen.network.design import Design
 from flexhen.network.heat_transfer import lmtd
+from flexhen.network.layout import Layout
 from flexhen.network.loading import area_at
-from flexhen.network.operation import Duties, Layout, split_fraction
 from flexhen.network.zones import Zone, Zones
-from flexhen.problem.case import AT_NOMINAL, Case, OperatingPoint, Structure, Unit
-from flexhen.problem.economics import resistance
-from flexhen.result.record import Built, Exchanger, Load, PeriodRecord, UtilityUse
+from flexhen.problem.case import AT_NOMINAL, Case, OperatingPoint
+from flexhen.problem.hardware import resistance
+from flexhen.problem.network import Duties, Network, Operation, Structure, Unit
+from flexhen.result.record import Built, Exchanger, Load, PeriodRecord, tags
 from flexhen.result.rounding import maybe, rounded
 from flexhen.result.standby import standbys
+from flexhen.result.utilities import utility_use
 
 
 def in_order(case: Case, units: Iterable[Unit]) -> list[Unit]:
@@ -31,23 +34,37 @@ def in_order(case: Case, units: Iterable[Unit]) -> list[Unit]:
     return sorted(units, key=place)
 
 
-def layouts(case: Case, design: Design) -> list[Layout]:
-    return [Layout(x, y.duties, y.fractions) for x, y in zip(case.periods, design.operations)]
+def _by_number(tag: str | None) -> list[tuple[str, int]]:
+    """Return a key that sorts E-2 ahead of E-10."""
+    return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d{0,9})", tag or "")]
+
+
+def _as_listed(case: Case, network: Network) -> list[Unit]:
+    units = in_order(case, network.units)
+    if not network.is_stagewise:
+        units.sort(key=lambda unit: (case.kind(unit) != "match", _by_number(network[unit].tag)))
+    return units
+
+
+def unit_tags(case: Case, network: Network) -> dict[Unit, str]:
+    """Return the tag that a result or a rating gives each unit, in the order of its list."""
+    units = _as_listed(case, network)
+    return dict(zip(units, tags([network[unit] for unit in units])))
 
 
 def loads(
-    case: Case, units: Iterable[Unit], layout: Layout, duties: Duties, point: OperatingPoint
+    case: Case, network: Network, layout: Layout, duties: Duties, point: OperatingPoint
 ) -> list[Load]:
     """Each of the plant's units at one point of one period."""
     found = []
-    for unit in in_order(case, units):
+    for unit in _as_listed(case, network):
         serves, profile = unit in duties, None
         if serves:
             profile = _profile(layout, unit, duties, point)
             ends = layout.ends[unit].at(duties, point)
-            shares = [split_fraction(layout, duties, unit, name) for name in unit[:2]]
+            shares = [layout.split_fraction(unit, name, duties) for name in unit.sides]
         else:
-            ends, shares = _bypassed(case, layout, unit, duties, point)
+            ends, shares = _bypassed(case, network, layout, unit, duties, point)
         hot_in, hot_out, cold_in, cold_out = map(rounded, ends)
         found.append(
             Load(
@@ -55,7 +72,7 @@ def loads(
                 duty=rounded(duties.get(unit, 0.0)),
                 hot_in=hot_in, hot_out=hot_out, cold_in=cold_in, cold_out=cold_out,
                 hot_fraction=maybe(shares[0]), cold_fraction=maybe(shares[1]),
-                tag=case.tags.get(unit), profile=profile,
+                tag=network[unit].tag, number=unit.number or None, profile=profile,
                 in_service=serves if layout.case.period or not serves else None,
             )
         )  # fmt: skip
@@ -82,65 +99,44 @@ def mean_difference(load: Load) -> float:
 
 
 def made(
-    case: Case, layout: Layout, duties: Duties, load: Load, point: OperatingPoint = AT_NOMINAL
+    case: Case,
+    network: Network,
+    layout: Layout,
+    duties: Duties,
+    load: Load,
+    point: OperatingPoint = AT_NOMINAL,
 ) -> Built:
     """In the layout's period."""
-    unit, film, ft = load.unit, resistance(case, load.unit), 1.0
+    unit, exchanger = load.unit, network[load.unit]
+    film, ft = resistance(case, exchanger), 1.0
     u = 1 / film if film else None
     if duties.get(unit) and not layout.is_plain(unit):
         zones = layout.zones(unit, duties, point)
         ft = zones.ft()
         u = zones.flux() / (ft * zones.mean_difference()) if u and ft * zones.flux() else u
-    build = case.builds.get(unit)
+    build = exchanger.build
     return Built(
         **vars(load), type=build.type if build else None, shells=build.shells if build else None,
-        ft=rounded(ft), u=maybe(u), u_stated=unit in case.own_u or None,
+        ft=rounded(ft), u=maybe(u), u_stated=bool(exchanger.u) or None,
+        u_clean=exchanger.u_clean, has_bypass=None if exchanger.has_bypass else False,
     )  # fmt: skip
 
 
 def _bypassed(
-    case: Case, layout: Layout, unit: Unit, duties: Duties, point: OperatingPoint
+    case: Case, network: Network, layout: Layout, unit: Unit, duties: Duties, point: OperatingPoint
 ) -> tuple[tuple[float, float, float, float], list[float | None]]:
     """Its streams pass it unchanged. One that is off is given at its usual supply temperature."""
-    off = [case.stream[name] for name in unit[:2] if name in {*case.stream} - {*layout.case.stream}]
-    period = replace(layout.case, streams=(*layout.case.streams, *off))
-    with_it = Layout(period, [*duties, unit], {})
-    shares: list[float | None] = [
-        float(len(with_it.branches(unit, name)) == 1) if name in case.stream else None
-        for name in unit[:2]
+    off = [
+        case.stream[name] for name in unit.sides if name in {*case.stream} - {*layout.case.stream}
     ]
-    return with_it.ends[unit].at({**duties, unit: 0.0}, point), shares
-
-
-def utility_use(case: Case, duties: Duties) -> UtilityUse:
-    by_name = dict.fromkeys(case.utility, 0.0)
-    hot = cold = 0.0
-    for unit, duty in duties.items():
-        if unit.hot in by_name:
-            hot += duty
-            by_name[unit.hot] += duty
-        elif unit.cold in by_name:
-            cold += duty
-            by_name[unit.cold] += duty
-    rates = {u.name: u.emissions for u in case.utilities if u.emissions is not None}
-    return UtilityUse(
-        hot=rounded(hot),
-        cold=rounded(cold),
-        total=rounded(hot + cold),
-        by_name={name: rounded(duty) for name, duty in by_name.items()},
-        cost=maybe(utility_cost(case, duties)),
-        emissions=rounded(sum(rate * by_name[name] for name, rate in rates.items()))
-        if rates
-        else None,
-    )
-
-
-def yearly_use(case: Case, design: Design) -> UtilityUse:
-    """The mean over the periods, each at its own prices."""
-    use = utility_use(case, design.duties)
-    if use.cost is not None:
-        use.cost = rounded(design.yearly(case, priced_duties))
-    return use
+    period = replace(layout.case, streams=(*layout.case.streams, *off))
+    duties = {**duties, unit: 0.0}
+    with_it = Layout(period, network.operated(Operation(duties, {})))
+    shares: list[float | None] = [
+        float(len(with_it.network.group_of(unit, name)) == 1) if name in case.stream else None
+        for name in unit.sides
+    ]
+    return with_it.ends[unit].at(duties, point), shares
 
 
 def period_records(case: Case, design: Design) -> list[PeriodRecord] | None:
@@ -149,9 +145,9 @@ def period_records(case: Case, design: Design) -> list[PeriodRecord] | None:
             name=layout.case.period,
             share=rounded(layout.case.share),
             utility=utility_use(layout.case, operation.duties),
-            exchangers=loads(case, design.duties, layout, operation.duties, AT_NOMINAL),
+            exchangers=loads(case, design.network, layout, operation.duties, AT_NOMINAL),
         )
-        for layout, operation in zip(layouts(case, design), design.operations)
+        for layout, operation in zip(design.layouts(case), design.operations)
         if layout.case.period
     ]
     return found or None
@@ -161,27 +157,30 @@ def exchangers(case: Case, design: Design, pinched: Structure) -> list[Exchanger
     """In the longest period, with their sizes. No finite area serves those that are `pinched`."""
     assert design.sizes
     layout, duties, found = (
-        layouts(case, design)[case.main],
+        design.layouts(case)[case.main],
         design.operations[case.main].duties,
         [],
     )
-    waiting = standbys(case, design)
-    for load in loads(case, design.duties, layout, duties, AT_NOMINAL):
-        unit, owned = load.unit, case.owned.get(load.unit)
-        needed = None if unit in pinched else maybe(design.sizes.areas.get(unit, owned))
+    waiting = (
+        {} if design.at_vertices or not design.network.is_stagewise else standbys(case, design)
+    )
+    for load in loads(case, design.network, layout, duties, AT_NOMINAL):
+        unit, exchanger = load.unit, design.network[load.unit]
+        owned = exchanger.owned_area
+        needed = None if unit in pinched else maybe(design.network.areas.get(unit, owned))
         added = None if owned is None or needed is None else max(0.0, needed - rounded(owned))
         idle = None if needed is None else 0.0
         found.append(
             Exchanger(
-                **vars(made(case, layout, duties, load)),
+                **vars(made(case, design.network, layout, duties, load)),
                 lmtd=rounded(layout.zones(unit, duties, AT_NOMINAL).mean_difference())
                 if unit in duties
                 else 0,
                 area=maybe(area_at(layout, unit, duties, AT_NOMINAL)) if unit in duties else idle,
                 area_needed=needed,
                 finite_area=unit not in pinched,
-                cost=maybe(capital_cost(case, unit, owned if added == 0 else needed)),
-                existing=unit in case.kept,
+                cost=maybe(capital_cost(case, exchanger, owned if added == 0 else needed)),
+                existing=exchanger.is_existing,
                 standby=waiting.get(unit),
                 area_owned=maybe(owned),
                 area_added=maybe(added),

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from flexhen.methods.rating import Rating, Reach
-from flexhen.network.curved_operator import operator_for
+from flexhen.network.operator import Operator
 from flexhen.problem.case import Case, OperatingPoint
-from flexhen.result.exchangers import layouts
 from flexhen.result.rounding import rounded_moves
 from flexhen.result.vertices import corners
 
@@ -36,19 +35,19 @@ def in_words(case: Case, point: OperatingPoint) -> str:
 
 
 def failing_point(rating: Rating, reach: Reach) -> FailingPoint | None:
-    case, design, areas = rating.case, rating.running, rating.built.network.areas
-    if reach.index is None:
+    case, design = rating.case, rating.running
+    if reach.index is None or rating.built.floats:
         return None
     point = reach.index.failing
     if point is None and not case.flowing:
-        worst = corners(case, design, design.critical, areas)[0]
+        worst = corners(case, design, design.critical)[0]
         point = worst.operator.case.point(worst.vertex, max(design.flexibility, 1e-3))
     if point is None:
         return None
     if not rating.built.meets_targets:
         return FailingPoint(in_words(case, point), {}, {}, point.period, ["a target is missed"])
     at = case.periods.index(case.during(point.period))
-    operator = operator_for(layouts(case, design)[at], design.operations[at].duties, areas=areas)
+    operator = Operator(design.layouts(case)[at])
     beyond = [x for x in (point.scaled(_JUST), point) if not operator.runs(x)]
     if not beyond:
         return None

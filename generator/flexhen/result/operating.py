@@ -1,178 +1,132 @@
-"""What an operator needs to know: each unit's bypass, and the point that sizes it."""
+"""What an operator needs to know: each unit's control, and the point that sizes it."""
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from flexhen.network.bypass import Throttled, bypass_side
-from flexhen.network.curved_operator import operator_for
-from flexhen.network.design import Design, running_apart
-from flexhen.network.in_memory import Undecided
-from flexhen.network.operation import Areas, Duties, Layout, Operation
+from flexhen.methods.control import Control
+from flexhen.network.bypass import BypassedUnit
+from flexhen.network.design import Design, parts_to_run
+from flexhen.network.layout import Layout
+from flexhen.network.linear_program import Undecided
 from flexhen.network.operator import Operator
-from flexhen.problem.case import (
-    AT_NOMINAL,
-    Case,
-    OperatingPoint,
-    Unit,
-    Vertex,
-    flows_at,
-    highs_at,
-    vertex_of,
-    vertex_within,
-)
+from flexhen.network.sampling import INSIDE
+from flexhen.problem.case import AT_NOMINAL, Case, OperatingPoint, Vertex, vertex_within
+from flexhen.problem.network import Duties, Unit
 from flexhen.result.exchangers import loads, made
 from flexhen.result.record import Bypass, Operated, SizingPoint
 from flexhen.result.rounding import rounded_moves
-from flexhen.search.sizing.vertex_search import usual_vertices
+from flexhen.search.proof.vertex_search import usual_vertices
 
-_INSIDE = 1 - 2e-5  # of the envelope: on its very edge, rounding decides
-_EVERY_CORNER = (256, 32)  # up to so many are all tried: with straight streams, and with curves
-_MANY_UNITS = 60  # over all periods. With more, no part has all its corners tried
+_EVERY_CORNER = 16  # up to so many are all tried
 _SAME_LOAD = 1e-3
+_ROOM = 0.002  # of a flow, for any point that needs more opening than those tried
 
 
-@dataclass
-class _Seen:
-    """Of one unit, over the points so far."""
+@dataclass(frozen=True)
+class _Hardest:
+    """Where a unit uses most of its area. The layout has the point's flows."""
 
-    side: int
-    nominal: float = 1.0
-    most: float = 0.0
-    load: float = -1.0
-    hardest: tuple[Layout, Duties, OperatingPoint] | None = None
-
-
-def add_operation(
-    units: Sequence[Operated],
-    case: Case,
-    design: Design,
-    areas: Areas,
-    flexibility: float | None,
-    known: Sequence[Vertex] = (),
-) -> None:
-    """Set `bypass` and `sizing_point`. Off nominal, the network runs at its least utility.
-
-    With no `flexibility`, only the nominal points are tried. `known` vertices are tried too.
-    """
-    changes = {x.unit: (x.hot_in - x.hot_out, x.cold_out - x.cold_in) for x in units}
-    seen = {
-        x: _Seen(bypass_side(case, x, changes[x]))
-        for x in changes
-        if 0 < areas.get(x, 0) < math.inf
-    }
-    few = len(changes) * len(case.periods) <= _MANY_UNITS
-    for at, (period, operation) in enumerate(zip(case.periods, design.operations)):
-        for unit in seen.keys() - operation.duties.keys():  # it is out of service
-            on = {*unit[:2]} <= {*period.stream, *period.utility}
-            seen[unit].most = max(seen[unit].most, float(on))
-        for part, own in running_apart(period, operation):
-            if seen.keys() & own.duties.keys():
-                trial = _Trial(part, own, areas, seen)
-                trial.nominal(at == case.main)
-                if flexibility is not None and (part.flowing or (flexibility and part.uncertain)):
-                    trial.corners(flexibility, known, few)
-    for listed in (x for x in units if x.unit in seen):
-        own_seen = seen[listed.unit]
-        nominal = round(own_seen.nominal, 6)
-        most = max(nominal, math.ceil(round(own_seen.most, 6) * 1000) / 1000)
-        listed.bypass = Bypass(side=("hot", "cold")[own_seen.side], nominal=nominal, most=most)
-        listed.sizing_point = (
-            _point(case, listed.unit, *own_seen.hardest) if own_seen.hardest else None
-        )
+    load: float
+    layout: Layout
+    duties: Duties
+    point: OperatingPoint
 
 
-def _point(
-    case: Case, unit: Unit, layout: Layout, duties: Duties, point: OperatingPoint
-) -> SizingPoint:
-    moved = OperatingPoint(point.shifts)
-    (load,) = loads(layout.case, [unit], layout, duties, moved)
-    return SizingPoint(
-        **vars(made(case, layout, duties, load, moved)),
-        shifts=rounded_moves({name: round(x / _INSIDE, 9) for name, x in point.shifts.items()}),
-        flows=rounded_moves(
-            {name: round(1 + (x - 1) / _INSIDE, 9) for name, x in point.flows.items()}
-        ),
-        period=layout.case.period,
+def add_control(units: Sequence[Operated], case: Case, design: Design, control: Control) -> None:
+    """Set each unit's `control` and `bypass`."""
+    layout, areas = design.layouts(case)[case.main], design.network.areas
+    for listed in units:
+        unit = listed.unit
+        if case.kind(unit) != "match":
+            listed.control = "utility"
+            if 0 < areas.get(unit, 0) < math.inf:
+                side = "cold" if unit.hot in case.utility else "hot"
+                listed.bypass = Bypass.model_validate({"side": side, "nominal": 0, "most": 0})
+        elif unit not in control.sides:
+            listed.control = "bypass" if design.network[unit].has_bypass else "none"
+        else:
+            listed.bypass = _bypass(layout, unit, control)
+            listed.control = "bypass" if listed.bypass.most else "none"
+
+
+def _bypass(layout: Layout, unit: Unit, control: Control) -> Bypass:
+    side, most, nominal = control.sides[unit], control.most[unit], 1.0
+    if unit in layout.network.units:
+        area, duties = layout.network.areas[unit], layout.network.duties
+        nominal = round(BypassedUnit(layout, unit, area, duties, AT_NOMINAL).share(side), 6)
+    if most > nominal + 1e-6 and not control.proven:
+        most += _ROOM
+    most = min(1.0, max(nominal, math.ceil(round(most, 6) * 1000) / 1000))
+    holds = control.holds[unit] if unit in control.holds else _untrimmed(layout, unit)
+    return Bypass(
+        side=("hot", "cold")[side], nominal=nominal, most=most, holds=holds if most else None
     )
 
 
-class _Trial:
-    """Runs one part of a network, in one period, at several points."""
+def _untrimmed(layout: Layout, unit: Unit) -> str | None:
+    """Return a stream of a match that has a fixed target, and no heater or cooler at work."""
+    case, duties = layout.case, layout.network.duties
+    for name in (x for x in unit.sides if x in case.stream and not case.stream[x].leeway):
+        trims = (x for x in layout.network.units_on(name) if case.kind(x) != "match")
+        if sum(duties[x] for x in trims) <= 1e-6 * case.stream[name].duty:
+            return name
+    return None
 
-    def __init__(
-        self, case: Case, operation: Operation, areas: Areas, seen: dict[Unit, _Seen]
-    ) -> None:
-        self._case, self._operation, self._areas = case, operation, areas
-        self._layout = Layout(case, operation.duties, operation.fractions)
-        self._seen = {unit: seen[unit] for unit in operation.duties if unit in seen}
-        self._operators: dict[tuple[tuple[str, float], ...], Operator] = {}
-        self._loads: dict[Vertex, dict[Unit, float]] = {}
 
-    def nominal(self, is_main: bool) -> None:
-        self._note(self._layout, self._operation.duties, AT_NOMINAL)
-        for unit, seen in self._seen.items() if is_main else ():
-            own = Throttled(
-                self._layout, unit, self._areas[unit], self._operation.duties, AT_NOMINAL
-            )
-            seen.nominal = own.share(seen.side)
+def add_sizing_points(
+    units: Sequence[Operated],
+    case: Case,
+    design: Design,
+    flexibility: float | None,
+    known: Sequence[Vertex] = (),
+) -> None:
+    """Set each unit's `sizing_point`. Off nominal, the network runs at its least utility.
 
-    def corners(self, flexibility: float, known: Sequence[Vertex], may_try_all: bool) -> None:
-        case = self._case
-        every = case.vertex_count <= (_EVERY_CORNER[case.curved] if may_try_all else 8)
-        first = [*(vertex_within(case, x) for x in known), *usual_vertices(case)]
-        for vertex in (*first, *(case.vertices() if every else ())):
-            self._try(vertex, flexibility)
-        if not every:
-            for vertex in self._lightest(usual_vertices(case)[0], flexibility):
-                self._try(vertex, flexibility)
-
-    def _lightest(self, start: Vertex, flexibility: float) -> Iterator[Vertex]:
-        """For each unit, the corner with every side turned the way that alone lightens its load."""
-        case, highs, flows = self._case, {*highs_at(start)}, flows_at(start)
-        other = {name: ends[flows.get(name, 1.0) == ends[0]] for name, ends in case.flowing.items()}
-
-        def turned(inlets: Sequence[str], rates: Sequence[str]) -> Vertex:
-            return vertex_of(highs ^ {*inlets}, flows | {name: other[name] for name in rates})
-
-        base = self._try(start, flexibility)
-        by_inlet = {x: self._try(turned([x], []), flexibility) for x in case.uncertain}
-        by_flow = {x: self._try(turned([], [x]), flexibility) for x in case.flowing}
-        for unit, load in base.items():
-            inlets, rates = (
-                [name for name, own in tried.items() if own.get(unit, load) < load - 1e-9]
-                for tried in (by_inlet, by_flow)
-            )
-            yield turned(inlets, rates)
-
-    def _try(self, vertex: Vertex, flexibility: float) -> dict[Unit, float]:
-        """Each unit's load there. Empty where the network does not run."""
-        if vertex not in self._loads:
-            self._loads[vertex], point = {}, self._case.point(vertex, flexibility).scaled(_INSIDE)
-            if (key := tuple(point.flows.items())) not in self._operators:
-                layout = self._layout
-                if point.flows:
-                    at_flows = self._case.at(OperatingPoint(flows=point.flows))
-                    layout = Layout(at_flows, layout.units, layout.fractions)
-                self._operators[key] = operator_for(
-                    layout, self._operation.duties, areas=self._areas
-                )
+    With no `flexibility`, only the nominal points are tried. `known` vertices are tried too.
+    """
+    hardest: dict[Unit, _Hardest] = {}
+    for layout in (part for x in design.layouts(case) for part in parts_to_run(x)):
+        part = layout.case
+        _note(hardest, layout, layout.network.duties, AT_NOMINAL)
+        drifts = flexibility is not None and (part.flowing or (flexibility and part.uncertain))
+        if not (drifts and layout.network.areas):
+            continue
+        every = part.vertices() if part.vertex_count <= _EVERY_CORNER else ()
+        vertices = (*(vertex_within(part, x) for x in known), *usual_vertices(part), *every)
+        operator = Operator(layout)
+        for vertex in dict.fromkeys(vertices):
+            point = part.point(vertex, flexibility or 0.0).scaled(INSIDE)
             with contextlib.suppress(Undecided):
-                if duties := self._operators[key].thriftiest(point):
-                    self._loads[vertex] = self._note(self._operators[key].layout, duties, point)
-        return self._loads[vertex]
+                own = operator.with_flows(point.flows)
+                if duties := own.min_utility_duties(point.shifts):
+                    _note(hardest, own.layout, duties, point)
+    for listed in (x for x in units if x.unit in hardest):
+        listed.sizing_point = _point(case, listed.unit, hardest[listed.unit])
 
-    def _note(self, layout: Layout, duties: Duties, point: OperatingPoint) -> dict[Unit, float]:
-        """The layout has the point's flows already."""
-        found = {}
-        for unit, seen in self._seen.items():
-            own = Throttled(layout, unit, self._areas[unit], duties, replace(point, flows={}))
-            seen.most, found[unit] = own.share(seen.side, seen.most), own.load
-            # Many points may use all of its area. The one with the greatest duty is then given.
-            as_hard = seen.hardest and found[unit] > seen.load - _SAME_LOAD
-            if found[unit] > seen.load + _SAME_LOAD or (
-                as_hard and seen.hardest and own.duty > seen.hardest[1][unit] * 1.0001
-            ):
-                seen.load, seen.hardest = max(seen.load, found[unit]), (layout, duties, point)
-        return found
+
+def _note(
+    hardest: dict[Unit, _Hardest], layout: Layout, duties: Duties, point: OperatingPoint
+) -> None:
+    """Keep a point for each unit that it loads most. Of those as hard, it has the greatest duty."""
+    for unit, area in layout.network.areas.items():
+        if 0 < area < math.inf:
+            load = BypassedUnit(layout, unit, area, duties, replace(point, flows={})).load
+            before = hardest.get(unit)
+            if before is None or load > before.load + _SAME_LOAD:
+                hardest[unit] = _Hardest(load, layout, duties, point)
+            elif load > before.load - _SAME_LOAD and duties[unit] > before.duties[unit] * 1.0001:
+                hardest[unit] = _Hardest(max(load, before.load), layout, duties, point)
+
+
+def _point(case: Case, unit: Unit, hardest: _Hardest) -> SizingPoint:
+    layout, duties, point = hardest.layout, hardest.duties, hardest.point
+    moved = OperatingPoint(point.shifts)
+    (load,) = loads(layout.case, layout.network.only([unit]), layout, duties, moved)
+    return SizingPoint(
+        **vars(made(case, layout.network, layout, duties, load, moved)),
+        shifts=rounded_moves({name: round(x / INSIDE, 9) for name, x in point.shifts.items()}),
+        flows=rounded_moves({x: round(1 + (y - 1) / INSIDE, 9) for x, y in point.flows.items()}),
+        period=layout.case.period,
+    )

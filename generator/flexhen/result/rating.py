@@ -1,37 +1,59 @@
 """The answer to `flex`: what a given network survives, uses and lacks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from flexhen.methods.as_built import AsBuilt
+from flexhen.methods.control import Control, control_of, wide_open
+from flexhen.methods.corner_search import floating_limits
 from flexhen.methods.rating import Rating, Reach
-from flexhen.network.costs import capital_cost, priced_duties
-from flexhen.network.curved_operator import operator_for
+from flexhen.network.costs import capital_cost
 from flexhen.network.design import Design
+from flexhen.network.floating import settled, with_fixed_outlets
+from flexhen.network.layout import Layout
 from flexhen.network.loading import area_at
 from flexhen.network.obstacles import plain_obstacles
-from flexhen.network.operation import Areas, Layout
+from flexhen.network.operator import Operator
+from flexhen.network.route_entries import RouteEntries, route_entries
+from flexhen.network.rules import breaks, value_at
+from flexhen.network.steady_state import SteadyState
 from flexhen.problem.case import AT_NOMINAL, Case, OperatingPoint
-from flexhen.problem.economics import resistance
-from flexhen.result.exchangers import layouts, loads, made, period_records, utility_use, yearly_use
+from flexhen.problem.hardware import resistance
+from flexhen.problem.network import Areas
+from flexhen.problem.tariffs import in_money, rate_of
+from flexhen.result.exchangers import loads, made, period_records
 from flexhen.result.failing_point import FailingPoint, failing_point
-from flexhen.result.operating import add_operation
+from flexhen.result.maintenance import (
+    BestSplits,
+    Cleaning,
+    ReadingUsed,
+    Saving,
+    best_setting,
+    cleaning_list,
+    readings_used,
+)
+from flexhen.result.operating import add_control, add_sizing_points
 from flexhen.result.record import (
     AnnualCost,
     Load,
     MissedTarget,
     Operated,
     PeriodRecord,
+    RuleValue,
     UtilityUse,
+    tags,
 )
 from flexhen.result.room import inlet_room, operators_of
 from flexhen.result.rounding import maybe, rounded, rounded_moves
+from flexhen.result.utilities import utility_use, with_pumps, yearly_use
 from flexhen.result.vertices import corners
 from flexhen.targeting.cascade import heat_across_the_pinch
 
 _FLOWS_ALONE = "the flows' ranges alone are too wide for it"
-_NO_GAIN = 1e-4  # of the utility: what a design's margins on its areas would give
+_FAR = 1000.0  # degrees: an inlet that can move this far has no limit
+_NO_GAIN = 1e-3  # of the utility: no more than rounding an area to three digits may give
 
 
 @dataclass(frozen=True)
@@ -139,6 +161,14 @@ class Flexibility:
     failing_point: FailingPoint | None = None
     flows_alone: dict[str, FlowRoom] = field(default_factory=dict)
     proof: str = "proven"
+    rules: list[RuleValue] = field(default_factory=list)
+    routes: RouteEntries | None = None  # where the network is given by them
+    # Whether a match has no bypass, or a stream follows another. Then every figure is with areas.
+    floats: bool = False
+    readings: list[ReadingUsed] = field(default_factory=list)
+    cleaning: list[Cleaning] = field(default_factory=list)
+    all_clean: Saving | None = None
+    best_splits: BestSplits | None = None
 
     def as_dict(self) -> dict[str, object]:
         """What is wrong comes first, and what needs areas is left out where there are none."""
@@ -159,55 +189,52 @@ def flexibility_of(
     wanted: float,
     needed: Areas,
     at: OperatingPoint | None,
+    must_stop: Callable[[], bool],
 ) -> Flexibility:
     """`broken` are the design rules that it breaks, and `needed` the areas that carry `wanted`."""
     case, built, design, running = rating.case, rating.built, rating.unlimited, rating.running
     areas, met = built.network.areas, built.meets_targets
-    shifts, limits, limits_with_areas = {}, _obstacles(built), []
-    if design and design.flexibility < 0:
-        limits = [_FLOWS_ALONE]
-    elif design:
-        worst = corners(case, design, design.critical, None)[:1]
-        limits = worst[0].limits if worst else []
-        for corner in worst:
-            shifts = corner.operator.case.shifts(design.critical[0], design.flexibility)
-    if areas and met and running.flexibility < 0:
-        limits_with_areas = [_FLOWS_ALONE]
-    elif areas and met:
-        limited = corners(case, running, running.critical, areas)
-        limits_with_areas = [text for corner in limited for text in corner.limits]
-    elif areas and design:
-        limits_with_areas = ["the areas are too small for the nominal point"]
+    margins = (_checked_margins if built.floats else _margins)(rating)
     units, carried = rated_units(rating), min(wanted, running.flexibility)
-    add_operation(units, case, running, areas, carried if met and carried >= 0 else None)
+    delta = carried if met and carried >= 0 and not built.floats else None
+    control = _control(rating, delta, must_stop)
+    add_control(units, case, running, control)
+    controlled = [x for x in units if built.network[x.unit].has_bypass]
+    add_sizing_points(controlled, case, running, delta, running.critical)
+    names = dict(zip((x.unit for x in units), tags(units)))
+    cleaning, all_clean = cleaning_list(built, names)
     use, costs = yearly_use(case, running), [unit.cost for unit in units]
-    capital = None if None in costs else rounded(sum(cost or 0.0 for cost in costs))
+    if delta is not None and control.peak:
+        use.peak = {name: float(f"{most:.6g}") for name, most in control.peak.items()}
+    capital = None if None in costs else with_pumps(sum(cost or 0.0 for cost in costs), use)
     total = None if capital is None or use.cost is None else rounded(capital + use.cost)
     return Flexibility(
         problem=case.problem,
         case=case.name,
         flexibility=rounded(max(0.0, design.flexibility)) if design else 0.0,
-        worst_vertex=rounded_moves(shifts),
-        limited_by=limits,
-        alone=_rooms(case, design, None) if design else {},
+        worst_vertex=rounded_moves(margins.shifts),
+        limited_by=margins.limits,
+        alone=margins.rooms,
         units=len(running.duties),
         exchangers=list(units),
         at=_at_a_point(built, at) if at else None,
         temperature_unit=case.temperature_unit,
         duty_unit=case.duty_unit,
         faults=[
-            *built.network.unknown_keys,
+            *built.file.unknown_keys,
             *built.faults,
             *built.close,
             *broken,
             *built.beyond_limits,
         ],
         flexibility_with_areas=rounded(max(0.0, running.flexibility)) if areas else None,
-        limited_with_areas=limits_with_areas,
-        alone_with_areas=_rooms(case, running, areas) if areas and met else {},
+        limited_with_areas=margins.limits_with_areas,
+        alone_with_areas=margins.rooms_with_areas,
         wanted=wanted if areas else None,
         undersized=[
-            Undersized(case.label(x), areas[x], maybe(needed[x]), maybe(needed[x] - areas[x]))
+            Undersized(
+                built.network.label(x), areas[x], maybe(needed[x]), maybe(needed[x] - areas[x])
+            )
             for x in (unit.unit for unit in units)
             if x in areas and needed.get(x, 0.0) > areas[x] * (1 + 1e-5)
         ],
@@ -218,10 +245,10 @@ def flexibility_of(
         cross_pinch=rounded(sum(unit.cross_pinch for unit in units)),
         periods=period_records(case, running) or [],
         missed_targets=missed_targets(built),
-        unknown_keys=built.network.unknown_keys,
+        unknown_keys=built.file.unknown_keys,
         reconciled=_reconciled(built),
         best=_at_best(built, use),
-        splits="isothermal" if running.fractions is None else "held",
+        splits="held" if running.has_held_splits else "isothermal",
         notices=list(dict.fromkeys(built.notices)),
         flexibility_index=rounded(reach.index.multiple) if reach.index else None,
         index_for=reach.delta,
@@ -229,7 +256,76 @@ def flexibility_of(
         failing_point=failing_point(rating, reach),
         flows_alone={x: FlowRoom(rounded(a), maybe(b)) for x, (a, b) in reach.flows_alone.items()},
         proof="proven" if rating.proven and (not reach.index or reach.index.proven) else "checked",
+        routes=None if built.network.is_stagewise else route_entries(built.network, names),
+        floats=built.floats,
+        readings=readings_used(built, names),
+        cleaning=cleaning,
+        all_clean=all_clean,
+        best_splits=best_setting(built, names),
     )
+
+
+def _control(rating: Rating, delta: float | None, must_stop: Callable[[], bool]) -> Control:
+    """Return the bypasses that a plant needs for a drift or, with none, those that it has open."""
+    case, design = rating.case, rating.running
+    if delta is not None:
+        return control_of(case, design, delta, design.critical, must_stop)
+    control = wide_open(case, design)
+    control.most = dict.fromkeys(control.most, 0.0)  # which gives way to its nominal opening
+    return control
+
+
+class _Margins(NamedTuple):
+    """The worst inlets, what limits the flexibility, and how far each inlet may move alone."""
+
+    shifts: dict[str, float]
+    limits: list[str]
+    limits_with_areas: list[str]
+    rooms: dict[str, Room]
+    rooms_with_areas: dict[str, Room]
+
+
+def _margins(rating: Rating) -> _Margins:
+    case, built, design, running = rating.case, rating.built, rating.unlimited, rating.running
+    areas, met = built.network.areas, built.meets_targets
+    shifts, limits, limits_with_areas = {}, _obstacles(built), []
+    if design and design.flexibility < 0:
+        limits = [_FLOWS_ALONE]
+    elif design:
+        worst = corners(case, design, design.critical)[:1]
+        limits = worst[0].limits if worst else []
+        for corner in worst:
+            shifts = corner.operator.case.shifts(design.critical[0], design.flexibility)
+    if areas and met and running.flexibility < 0:
+        limits_with_areas = [_FLOWS_ALONE]
+    elif areas and met:
+        limited = corners(case, running, running.critical)
+        limits_with_areas = [text for corner in limited for text in corner.limits]
+    elif areas and design:
+        limits_with_areas = ["the areas are too small for the nominal point"]
+    rooms = _rooms(case, design) if design else {}
+    return _Margins(
+        shifts, limits, limits_with_areas, rooms, _rooms(case, running) if areas and met else {}
+    )
+
+
+def _checked_margins(rating: Rating) -> _Margins:
+    """Return those of a plant whose temperatures float, which are always with its areas."""
+    case, design = rating.case, rating.running
+    if not (rating.built.meets_targets and case.drifts):
+        return _Margins({}, _obstacles(rating.built), [], {}, {})
+    limits = [_FLOWS_ALONE] if design.flexibility < 0 else floating_limits(case, design)
+    plants = [SteadyState(layout) for layout in design.layouts(case)]
+
+    def room(name: str, way: float) -> float | None:
+        own = (x for x in plants if name in x.case.stream)
+        least = min(x.reach({name: way}, _FAR, x.layout.network.duties) or 0.0 for x in own)
+        return None if least > _FAR * (1 - 1e-6) else rounded(round(least, 4))
+
+    moving = [s.name for s in case.streams if s.inlet_cp and not s.follows]
+    rooms = {name: Room(room(name, -1), room(name, 1)) for name in moving}
+    shifts = case.shifts(design.critical[0], max(0.0, design.flexibility))
+    return _Margins(shifts, limits, limits, rooms, rooms)
 
 
 def _obstacles(built: AsBuilt) -> list[str]:
@@ -247,19 +343,19 @@ def _missed(period: Case, missed: Mapping[str, float]) -> list[MissedTarget]:
         MissedTarget(
             stream=s.name,
             period=period.period,
-            outlet=rounded(s.after(s.duty - left - missed[s.name])),
-            target=s.near if left else s.target,
+            outlet=rounded(outlet),
+            target=target,
             duty=rounded(missed[s.name]),
         )
         for s in period.streams
         if s.name in missed
-        for left in [min(s.spare, s.duty) if missed[s.name] > 0 else 0.0]
+        for outlet, target in [s.short_by(missed[s.name])]
     ]
 
 
 def _reconciled(built: AsBuilt) -> list[Reconciliation]:
     return [
-        Reconciliation(built.case.label(unit), run.layout.case.period, measured, rounded(duty))
+        Reconciliation(built.network.label(unit), run.layout.case.period, measured, rounded(duty))
         for run in built.periods
         for unit, measured in run.measured.items()
         if not math.isclose(duty := run.today.duties.get(unit, 0.0), measured, rel_tol=1e-6)
@@ -267,78 +363,81 @@ def _reconciled(built: AsBuilt) -> list[Reconciliation]:
 
 
 def _at_best(built: AsBuilt, today: UtilityUse) -> AtBest | None:
-    case, design = built.case, built.best
-    use, layout = yearly_use(case, design), layouts(case, design)[case.main]
+    case, design = settled(built.case, built.best.operations), built.best
+    use, layout = yearly_use(case, design), design.layouts(case)[case.main]
     saving = None if today.cost is None or use.cost is None else rounded(today.cost - use.cost)
     priced = saving is not None and today.cost
     gain = (saving or 0.0) / (today.cost or 1.0) if priced else 1 - use.total / (today.total or 1.0)
     if gain < _NO_GAIN or not today.total:
         return None
     duties = design.operations[case.main].duties
-    return AtBest(use, saving, loads(case, design.duties, layout, duties, AT_NOMINAL))
+    return AtBest(use, saving, loads(case, design.network, layout, duties, AT_NOMINAL))
 
 
 def rated_units(rating: Rating) -> list[RatedUnit]:
     """Duties are the longest period's. The area used is the most in any period."""
-    case, design, network = rating.case, rating.running, rating.built.network
-    every, found = list(zip(layouts(case, design), design.operations)), []
+    case, design, file = rating.case, rating.running, rating.built.file
+    every, found = list(zip(design.layouts(case), design.operations)), []
     (layout, main), run = every[case.main], rating.built.periods[case.main]
-    for load in loads(case, design.duties, layout, main.duties, AT_NOMINAL):
-        unit, area = load.unit, network.stated_areas.get(load.unit)
-        film, used = resistance(case, unit), None
+    period = with_fixed_outlets(layout.case, [main])
+    for load in loads(case, design.network, layout, main.duties, AT_NOMINAL):
+        unit, area = load.unit, file.stated_areas.get(load.unit)
+        film, used = resistance(case, design.network[unit]), None
         if film:
             needs = [area_at(x, unit, y.duties, AT_NOMINAL) for x, y in every if unit in y.duties]
             # The audit has found any excess to be rounding.
             used = maybe(
                 min(max(filter(None, needs), default=0.0), math.inf if area is None else area)
             )
-        utility = case.utility.get(unit.hot) or case.utility.get(unit.cold)
+        utility = case.utility_of(unit)
         priced, crossing, approach = utility and utility.price is not None, 0.0, None
         bill = (
-            x.case.share * priced_duties(x.case, {unit: y.duties.get(unit, 0.0)}) for x, y in every
+            x.case.share * rate_of(x.case, in_money, unit) * y.duties.get(unit, 0.0)
+            for x, y in every
         )
         if main.duties.get(unit):
             ends = layout.positions(unit, main.duties, AT_NOMINAL)
-            crossing = heat_across_the_pinch(layout.case, unit.hot, unit.cold, load.duty, ends)
+            crossing = heat_across_the_pinch(period, unit.hot, unit.cold, load.duty, ends)
             approach = layout.closest(unit, main.duties, AT_NOMINAL)
         found.append(
             RatedUnit(
-                **vars(made(case, layout, main.duties, load)),
+                **vars(made(case, design.network, layout, main.duties, load)),
                 area=area,
                 area_used=used,
-                cost=maybe(capital_cost(case, unit, used if area is None else area)),
+                cost=maybe(
+                    capital_cost(case, design.network[unit], used if area is None else area)
+                ),
                 utility_cost=rounded(sum(bill)) if priced else None,
                 cross_pinch=rounded(round(crossing / case.heat_scale, 5) * case.heat_scale),
                 approach=maybe(approach),
-                measured=None if network.designed else run.measured.get(unit),
+                measured=None if file.designed else run.measured.get(unit),
                 u_implied=maybe(run.implied_u.get(unit)),
             )
         )
     return found
 
 
-def _rooms(case: Case, design: Design, areas: Areas | None) -> dict[str, Room]:
+def _rooms(case: Case, design: Design) -> dict[str, Room]:
     """The least over the periods."""
-    operators, moving = operators_of(case, design, areas), [s for s in case.streams if s.inlet_cp]
+    operators, moving = operators_of(case, design), [s for s in case.streams if s.inlet_cp]
     return {s.name: Room(*(inlet_room(operators, s.name, x) for x in (-1, 1))) for s in moving}
 
 
 def _at_a_point(built: AsBuilt, point: OperatingPoint) -> PointRating:
     (layout, run), case, shifts = built.at(point), built.case, dict(point.shifts)
     moved, obstacles = OperatingPoint(shifts), []
-    if run is None or run.missed:
-        today = built.periods[case.periods.index(case.during(point.period))].today.duties
-        operator = operator_for(
-            Layout(layout.case, today, layout.fractions), today, areas=built.network.areas
-        )
-        obstacles = operator.obstacles(moved)
+    limits = (rule for rule in layout.case.rules if rule.everywhere)
+    broken = [x for x in limits if run and breaks(case, x, value_at(x, run.duties))]
+    if (run is None or run.missed or broken) and not built.floats:
+        today = layout.network.only(built.run_in(point.period).today.duties)
+        obstacles = Operator(Layout(layout.case, today)).obstacles(moved)
     if run is None:
         return PointRating(shifts, False, [], obstacles, flows=dict(point.flows))
-    serving = Layout(layout.case, run.duties, layout.fractions)
+    serving = Layout(layout.case, layout.network.only(run.duties))
     return PointRating(
         shifts,
-        not run.missed,
-        loads(case, built.network.units, serving, run.duties, moved),
+        not (run.missed or broken),
+        loads(case, built.network, serving, run.duties, moved),
         obstacles,
         _missed(layout.case, run.missed),
         utility_use(layout.case, run.duties),

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -14,7 +14,10 @@ from pydantic import (
 )
 
 from flexhen.network.changes import Kind
-from flexhen.problem.case import Case, Unit
+from flexhen.network.floating import settled, with_fixed_outlets
+from flexhen.problem import network
+from flexhen.problem.case import Case
+from flexhen.problem.network import Operation, Unit
 from flexhen.problem.objectives import GoalName
 from flexhen.problem.schema import Problem, UnitType
 from flexhen.problem.selection import select
@@ -34,6 +37,30 @@ class Part(BaseModel):
         return {k: value for k, value in keys if value is not None or k not in self.optional_keys}
 
 
+class MainUse(Part):
+    """What streams raise into a steam main and use from it, and what is then bought or sold."""
+
+    name: str
+    raised: float
+    used: float
+    bought: float
+    sold: float
+
+
+class PumpUse(Part):
+    """A heat pump at the nominal point. `cost` and `emissions` are those of its power."""
+
+    name: str
+    source_duty: float
+    sink_duty: float
+    power: float
+    cop: float
+    cost: float | None = None
+    emissions: float | None = None
+    size: float | None = None  # the greatest sink duty that it is built for
+    capital: float | None = None  # a year
+
+
 class UtilityUse(Part):
     """Nominal duties. `average` is over all points, with the vertices `average_at` away."""
 
@@ -45,8 +72,12 @@ class UtilityUse(Part):
     average: float | None = None
     average_at: float | None = None
     emissions: float | None = None  # tonnes of CO₂ a year
+    mains: list[MainUse] | None = None
+    heat_pumps: list[PumpUse] | None = None
 
-    optional_keys = ("emissions",)
+    peak: dict[str, float] | None = None  # by name: the most that the envelope needs
+
+    optional_keys = ("emissions", "mains", "heat_pumps", "peak")
 
 
 class Satisfaction(Part):
@@ -58,8 +89,9 @@ class Satisfaction(Part):
     flexibility: float | None = None
     units: float | None = None
     cost: float | None = None
+    emissions: float | None = None
 
-    optional_keys = ("cost",)
+    optional_keys = ("cost", "emissions")
 
 
 class Goal(Part):
@@ -82,19 +114,20 @@ class Load(Part):
     hot_fraction: float | None = None
     cold_fraction: float | None = None
     tag: str | None = None
+    number: Annotated[int, Field(ge=1)] | None = None  # with routes, among those between its sides
     in_service: bool | None = None  # where there are periods, or it is bypassed
 
     # Where a curve bends inside it: from its hot end, the heat passed and the two temperatures.
     profile: list[tuple[float, float, float]] | None = None
 
-    optional_keys: ClassVar[tuple[str, ...]] = ("tag", "in_service", "profile")
+    optional_keys: ClassVar[tuple[str, ...]] = ("tag", "number", "in_service", "profile")
 
     @property
     def unit(self) -> Unit:
-        return Unit(self.hot, self.cold, self.stage or 0)
+        return Unit(self.hot, self.cold, self.stage or 0, self.number or 0)
 
 
-def tags(loads: Sequence[Load]) -> list[str]:
+def tags(loads: Sequence[Load | network.Exchanger]) -> list[str]:
     """The plant's own where there are any. The others are numbered by their place in the list."""
     taken = {load.tag for load in loads}
     spare = (f"E{n}" for n in itertools.count(len(loads) + 1) if f"E{n}" not in taken)
@@ -123,8 +156,18 @@ class Built(Load):
     ft: float | None = None
     u: float | None = None
     u_stated: bool | None = None  # whether it is the unit's own, and not from film coefficients
+    u_clean: float | None = None
+    has_bypass: bool | None = None  # False for a match that carries all that its area passes
 
-    optional_keys = (*Load.optional_keys, "type", "shells", "ft", "u_stated")
+    optional_keys = (
+        *Load.optional_keys,
+        "type",
+        "shells",
+        "ft",
+        "u_stated",
+        "u_clean",
+        "has_bypass",
+    )
 
 
 class Bypass(Part):
@@ -133,6 +176,9 @@ class Bypass(Part):
     side: Literal["hot", "cold"]
     nominal: float
     most: float
+    holds: str | None = None  # the stream whose target it holds, if it keeps no other limit
+
+    optional_keys = ("holds",)
 
 
 class SizingPoint(Built):
@@ -144,12 +190,16 @@ class SizingPoint(Built):
 
 
 class Operated(Built):
-    """With what its area means for running it. A unit with no area has neither key."""
+    """With what it takes to run it. A unit with no area has no bypass and no sizing point.
 
+    Its `control` is "utility" where it is turned down on that side, "bypass", or "none".
+    """
+
+    control: Literal["utility", "bypass", "none"] | None = None
     bypass: Bypass | None = None
     sizing_point: SizingPoint | None = None
 
-    optional_keys = (*Built.optional_keys, "bypass", "sizing_point")
+    optional_keys = (*Built.optional_keys, "control", "bypass", "sizing_point")
 
 
 class Exchanger(Operated):
@@ -184,6 +234,15 @@ class CriticalVertex(Point):
     optional_keys = ("period", "flows")
 
 
+class ProofDuties(Part):
+    """The duties at one corner that a proof on curves was built on, in the order of the units."""
+
+    period: str | None
+    high: list[str]
+    flows: dict[str, float]
+    duties: list[float | None]
+
+
 class PeriodRecord(Part):
     """One operating period at its nominal inlets. `share` is of the year."""
 
@@ -210,8 +269,9 @@ class PlantState(Part):
     missed_targets: list[MissedTarget] | None = None
     flexibility_with_areas: float | None = None
     exchangers: list[Load] | None = None  # today's, with the tags that the result gives them
+    routes: dict[str, list[Any]] | None = None
 
-    optional_keys = ("missed_targets", "flexibility_with_areas", "exchangers")
+    optional_keys = ("missed_targets", "flexibility_with_areas", "exchangers", "routes")
 
 
 class PlantChange(Part):
@@ -241,8 +301,12 @@ class Retrofit(Part):
     changes: list[PlantChange] | None = None
     alert: str | None = None  # where it leaves the plant less flexible
     step: int | None = None  # of a ladder: the most changes that it was allowed
+    cut_short: bool | None = None  # of a ladder: whether a limit or Ctrl-C ended this step's search
 
-    optional_keys = ("running_saving", "changes", "alert", "step")
+    # What was asked: the network that it started from, and those of --add, --move and --changes.
+    network: dict[str, Any] | None = None
+    limits: dict[str, Annotated[int, Field(ge=0)]] | None = None
+    optional_keys = ("running_saving", "changes", "alert", "step", "cut_short", "network", "limits")
 
 
 class Benefit(Part):
@@ -308,14 +372,143 @@ class Run(Part):
     seed: int | None = None
     threads: int | None = None
     work_limit: float | None = None
+    templates: list[str] | None = None  # the user's own that changed the model's rows or objective
 
-    optional_keys = ("seed", "threads", "work_limit")
+    optional_keys = ("seed", "threads", "work_limit", "templates")
 
 
 class FrontPlace(Part):
     compromise: bool
     sampled: bool
     complete: bool
+    abatement_cost: float | None = None  # of each tonne of CO₂ less than the next dirtier network
+
+    optional_keys = ("abatement_cost",)
+
+
+class RuleValue(Part):
+    """One of [rules]. `value` is its sum where that comes nearest its limit, or passes it most.
+
+    The sum is the side with terms or, if both have them, the left side's terms less the right's.
+    """
+
+    name: str
+    require: str
+    at: Literal["nominal", "everywhere"]
+    value: float
+    binding: bool
+    kept: bool  # False only in a rating
+    period: str | None = None
+
+    optional_keys = ("period",)
+
+
+class Peak(Part):
+    """The most heating and cooling that is bought at any one time, and the most of each utility."""
+
+    hot: float
+    cold: float
+    by_name: dict[str, float]
+
+
+class RowCounts(Part):
+    """A log's rows. Those that are `left` could be used, but a limit or Ctrl-C came first."""
+
+    used: int
+    shut_down: int
+    unreadable: int
+    left: int | None = None
+
+    optional_keys = ("left",)
+
+
+class StreamMisses(Part):
+    """When one stream is off its target, and by how much.
+
+    `share` is of the used time, and a spell is an unbroken run of rows. `mean` and `worst` are in
+    degrees, and `worst_duty` is the heat that it lacks `at` the worst time.
+    """
+
+    share: float
+    hours: float
+    spells: int
+    longest_hours: float
+    mean: float
+    worst: float
+    worst_duty: float
+    at: str
+    first: str
+    last: str
+
+
+class InEnvelope(Part):
+    """The `share` of the used time in which the plant is within what the network is known for."""
+
+    flexibility: float
+    flow_ranges: dict[str, tuple[float, float]]
+    proof: Literal["proven", "checked"]
+    share: float
+
+
+class ChosenRow(Part):
+    """A row of a log that a network was designed for. `share` is of the time that it stands for."""
+
+    time: str
+    share: float
+    shifts: dict[str, float]
+    flows: dict[str, float]
+    duties: list[float | None]  # in the order of the units. One that is bypassed has none
+
+
+class ReplayRecord(Part):
+    """How a network runs over a log. Shares and means are over the time of the used rows."""
+
+    log: str  # the file's name
+    period: str | None
+    rows: RowCounts
+    hours: float
+    gap_hours: float
+    tolerance: float
+    on_target: float
+    utility: UtilityUse
+    peak: Peak
+    misses: dict[str, StreamMisses]
+    rules_broken: dict[str, float]  # by rule, the share of the time
+    annual_cost: AnnualCost | None
+    benefit: Benefit | None
+    envelope: InEnvelope | None
+    proof: Literal["checked"] = "checked"
+    columns: dict[str, str]  # what each heading was read as
+    notices: list[str]
+    # Of a design for the log: the share that was asked for, and the rows that it was sized for.
+    meet: float | None = None
+    chosen_rows: list[ChosenRow] | None = None
+
+    optional_keys = ("meet", "chosen_rows")
+
+
+class Caution(Part):
+    """Something that a reviewer would stop at. `unit` is a tag."""
+
+    unit: str
+    text: str
+
+
+class Figures(Part):
+    """The figures by which two networks are compared."""
+
+    cost: float | None = None
+    utility: float
+    flexibility: float
+    units: int
+
+
+class Alternative(Part):
+    """A network's place among others, and its matched pairs against those of the first."""
+
+    rank: int
+    adds: list[tuple[str, str]]
+    lacks: list[tuple[str, str]]
 
 
 class Record(Part):
@@ -335,10 +528,13 @@ class Record(Part):
     # Of the areas, over the whole envelope. With no proof, they were checked at `proof_points`.
     proof: Literal["proven", "checked"] | None = None
     proof_points: int | None = None
+    proof_duties: list[ProofDuties] | None = None  # with which a rating repeats the proof
     splits: Literal["isothermal", "held"] | None = None
+    control_proof: Literal["proven", "checked"] | None = None  # with only the bypasses listed
     units: int
     satisfaction: Satisfaction | None
     exchangers: list[Exchanger]
+    routes: dict[str, list[Any]] | None = None  # as a network file has them, in place of stages
     goals: dict[GoalName, Goal]
     phases: list[Phase]
     critical_vertices: list[CriticalVertex]
@@ -348,7 +544,12 @@ class Record(Part):
     retrofit: Retrofit | None = None
     benefit: Benefit | None = None
     room: dict[str, StreamRoom] | None = None
+    rules: list[RuleValue] | None = None
+    replay: ReplayRecord | None = None
     front: FrontPlace | None = None
+    alternative: Alternative | None = None
+    was: Figures | None = None  # of the result that a given structure was edited from
+    warnings: list[Caution] | None = None
     notices: list[str]
     run: Run
     source: Problem
@@ -357,11 +558,19 @@ class Record(Part):
         "sized_for",
         "proof",
         "proof_points",
+        "proof_duties",
         "splits",
+        "routes",
         "periods",
         "retrofit",
         "benefit",
         "room",
+        "rules",
+        "replay",
+        "control_proof",
+        "alternative",
+        "was",
+        "warnings",
     )
 
     @model_validator(mode="after")
@@ -386,5 +595,24 @@ class Record(Part):
         )
 
 
+def is_the_chosen(record: Record) -> bool:
+    """Return whether a result is the compromise of a front, or the first of some alternatives."""
+    return bool(
+        record.front.compromise
+        if record.front
+        else record.alternative and record.alternative.rank == 1
+    )
+
+
 def case_of(record: Record) -> Case:
-    return select(record.source, record.case)
+    """Return a result's case. In a piped plant, a stream that follows enters as it runs there."""
+    if record.routes is None:
+        return select(record.source, record.case)
+    points = [period.exchangers for period in record.periods or ()] or [list(record.exchangers)]
+    return as_it_runs(select(record.source, record.case, floating=True), points)
+
+
+def as_it_runs(case: Case, periods: Sequence[Sequence[Load]]) -> Case:
+    """Return the case whose floating outlets and inlets are those of these loads."""
+    operations = [Operation({x.unit: x.duty for x in loads}) for loads in periods]
+    return with_fixed_outlets(settled(case, operations), operations)

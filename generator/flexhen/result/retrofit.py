@@ -3,14 +3,16 @@
 import math
 
 from flexhen.methods.rating import Rating
+from flexhen.methods.retrofit import Scope
 from flexhen.network.design import Design
-from flexhen.problem.case import Case, Structure
+from flexhen.problem.case import Case
+from flexhen.problem.network import Structure
 from flexhen.result.benefit import against_today
 from flexhen.result.changes import listed_changes
-from flexhen.result.exchangers import yearly_use
 from flexhen.result.rating import missed_targets, rated_units
 from flexhen.result.record import Built, Exchanger, Load, PlantState, Record, Retrofit, tags
 from flexhen.result.rounding import maybe, rounded
+from flexhen.result.utilities import yearly_use
 
 _LESS = 0.01, 0.1  # of a flexibility, and degrees: a loss below both together is no news
 _NO_AREA = 1e-5  # of what is owned: no more than the margins against rounding
@@ -23,6 +25,7 @@ def add_retrofit(
     today: Rating,
     bypassed: Structure,
     flexibility: float | None,
+    scope: Scope,
 ) -> None:
     """Complete a result, which has this `flexibility` with its areas.
 
@@ -41,10 +44,14 @@ def add_retrofit(
     )
     after.retrofit = found = _retrofit_of(case, today, after, unchanged)
     assert found.before
+    found.network = today.built.file.document
+    found.limits = {flag: x for flag, x in vars(scope).items() if x is not None}
     found.changes, found.after.flexibility_with_areas = listed, maybe(flexibility)
     names = dict(zip((x.unit for x in after.exchangers), tags(after.exchangers)))
     found.before.exchangers = [
-        Load.model_validate(vars(x) | {"tag": names.get(design.moved.get(x.unit, x.unit), x.tag)})
+        Load.model_validate(
+            vars(x) | {"tag": names.get(design.network.moved.get(x.unit, x.unit), x.tag)}
+        )
         for x in rated_units(today)
     ]
     after.benefit = against_today(found, found.before.utility)
@@ -100,7 +107,7 @@ def _still_bypassed(today: Rating, units: Structure) -> list[Exchanger]:
         Exchanger(
             **{key: getattr(x, key) for key in Built.model_fields},
             lmtd=0, area=0, area_needed=x.area, cost=0, existing=True, area_owned=x.area,
-            area_added=0,
+            area_added=0, control="bypass" if x.stage else "utility",
         )
         for x in rated_units(today)
         if x.unit in units

@@ -3,9 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from flexhen.network.curved_operator import operator_for
-from flexhen.network.design import Design, running_apart
-from flexhen.network.operation import Areas, Layout
+from flexhen.network.design import Design, parts_to_run
 from flexhen.network.operator import Operator
 from flexhen.problem.case import Case, OperatingPoint
 from flexhen.result.record import StreamRoom
@@ -18,31 +16,31 @@ _MOST_INLETS = 400  # over all periods
 _MOST_SCANNED = 24  # flows over all periods. With more, only their ranges are given
 
 
-def operators_of(case: Case, design: Design, areas: Areas | None) -> dict[str, list[Operator]]:
+def operators_of(case: Case, design: Design) -> dict[str, list[Operator]]:
     """For each stream, those of its parts of the network: one for each period that it is on in."""
     found: dict[str, list[Operator]] = {name: [] for name in case.stream}
-    for period, operation in zip(case.periods, design.operations):
-        for part, own in running_apart(period, operation):
-            operator = operator_for(
-                Layout(part, own.duties, own.fractions), own.duties, areas=areas
-            )
-            for name in part.stream:
+    for layout in design.layouts(case):
+        for part in parts_to_run(layout):
+            operator = Operator(part)
+            for name in part.case.stream:
                 found[name].append(operator)
     return found
 
 
 def inlet_room(operators: Mapping[str, list[Operator]], name: str, way: float) -> float | None:
     """The least over the periods. None is without limit."""
-    edges = [x.edge({name: way}, FAR) for x in operators[name] if x.case.stream[name].inlet_cp]
-    distance = min((edge.distance if edge else 0.0 for edge in edges), default=0.0)
+    boundaries = [
+        x.boundary({name: way}, FAR) for x in operators[name] if x.case.stream[name].inlet_cp
+    ]
+    distance = min((boundary.distance if boundary else 0.0 for boundary in boundaries), default=0.0)
     return None if math.isclose(distance, FAR) else rounded(distance)
 
 
-def rooms_of(case: Case, design: Design, areas: Areas) -> dict[str, StreamRoom] | None:
+def rooms_of(case: Case, design: Design) -> dict[str, StreamRoom] | None:
     """Beyond its range, a flow is tried in steps. None where it would hold up the result."""
     if len(case.streams) * len(case.periods) > _MOST_INLETS:
         return None
-    operators = operators_of(case, design, areas)
+    operators = operators_of(case, design)
     scan = len(case.flowing) * len(case.periods) <= _MOST_SCANNED and not case.curved
 
     def flow(name: str, end: float) -> float:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from flexhen.errors import AuditError
-from flexhen.network.curved_operator import operator_for
 from flexhen.network.design import Design
-from flexhen.network.operation import Areas, Duties
-from flexhen.network.operator import Edge, Operator
+from flexhen.network.operator import Operator
+from flexhen.network.point_program import Boundary
 from flexhen.problem.case import Case, Vertex, highs_at
-from flexhen.result.exchangers import layouts, loads
+from flexhen.problem.network import Duties
+from flexhen.result.exchangers import loads
 from flexhen.result.record import CriticalVertex
 from flexhen.result.rounding import INSIDE, rounded_moves
 
@@ -20,18 +20,18 @@ class Corner:
 
     operator: Operator
     vertex: Vertex
-    edge: Edge | None
+    boundary: Boundary | None
 
     @property
     def distance(self) -> float:
-        return self.edge.distance if self.edge else 0.0
+        return self.boundary.distance if self.boundary else 0.0
 
     @property
     def limits(self) -> list[str]:
         case = self.operator.case
         found = (
-            limits_in_words(case, self.edge.limits, self.distance)
-            if self.edge and case.uncertain
+            limits_in_words(case, self.boundary.limits, self.distance)
+            if self.boundary and case.uncertain
             else []
         )
         return [text + case.when for text in found]
@@ -40,7 +40,7 @@ class Corner:
         case = self.operator.case
         point = case.point(self.vertex, flexibility)
         within = case.point(
-            self.vertex, min(flexibility, self.distance) if self.edge else flexibility
+            self.vertex, min(flexibility, self.distance) if self.boundary else flexibility
         )
         for near in (point, within.scaled(INSIDE), within.scaled(1 - 2e-5)):
             if (duties := self.operator.run(near)) is not None:
@@ -48,15 +48,13 @@ class Corner:
         raise AuditError(f"{case.title}: the network does not run at a critical vertex")
 
 
-def corners(
-    case: Case, design: Design, vertices: Sequence[Vertex], areas: Areas | None
-) -> list[Corner]:
+def corners(case: Case, design: Design, vertices: Sequence[Vertex]) -> list[Corner]:
     """Each of these vertices in the period that it is worst in, the worst first."""
     found: list[Corner] = []
-    for layout, operation in zip(layouts(case, design), design.operations):
-        period, operator = layout.case, operator_for(layout, operation.duties, areas=areas)
+    for layout in design.layouts(case):
+        period, operator = layout.case, Operator(layout)
         for vertex in dict.fromkeys(vertices if period.drifts else ()):
-            found.append(Corner(operator, vertex, operator.toward(vertex)))
+            found.append(Corner(operator, vertex, operator.boundary_toward(vertex)))
     worst: dict[Vertex, Corner] = {}
     for corner in sorted(found, key=lambda corner: round(corner.distance, 6)):
         worst.setdefault(corner.vertex, corner)
@@ -71,7 +69,7 @@ def critical_vertex(
     return CriticalVertex(
         high=highs_at(corner.vertex),
         worst=worst,
-        exchangers=loads(case, design.duties, layout, duties, point),
+        exchangers=loads(case, design.network, layout, duties, point),
         shifts=rounded_moves(point.shifts),
         period=layout.case.period,
         flows=rounded_moves(point.flows) or None,

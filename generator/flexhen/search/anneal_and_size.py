@@ -3,303 +3,418 @@
 import contextlib
 import math
 import random
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
+from flexhen.errors import AuditError
 from flexhen.model.cost import LEAST_AREA
 from flexhen.model.formulation import Form, Formulation, Limits
 from flexhen.model.start import broken_rows, start_cost, start_from
 from flexhen.model.synthesis import Model
-from flexhen.network.audit import failed_audit, nominal_faults
-from flexhen.network.changes import changes, charges, retrofit_faults
-from flexhen.network.costs import area_cost, capital_cost, priced_duties
-from flexhen.network.design import Design, connected_parts, design_from, part_of
+from flexhen.network.audit import balance_faults, failed_audit, nominal_faults, structure_faults
+from flexhen.network.changes import changes, charges, count_moves, retrofit_faults
+from flexhen.network.costs import area_cost, network_capital, priced_duties
+from flexhen.network.design import Design, design_from
 from flexhen.network.equipment import fraction_faults, too_many_shells
-from flexhen.network.in_memory import Undecided
-from flexhen.network.operation import Layout, Operation
-from flexhen.problem.case import Case, Unit
+from flexhen.network.layout import Layout, connected_streams
+from flexhen.network.linear_program import Undecided
+from flexhen.network.operator import Operator
+from flexhen.network.rules import rule_faults
+from flexhen.problem.case import Case
 from flexhen.problem.economics import law_of
-from flexhen.problem.envelope import the_worst
+from flexhen.problem.network import Network, Operation, Unit
+from flexhen.problem.rules import emissions_cap
 from flexhen.problem.schema import CostEntry, RetrofitEntry
+from flexhen.problem.stages import stagewise_network
 from flexhen.search import tuning
-from flexhen.search.bypassing import in_service, without
-from flexhen.search.clock import OutOfTime, Overdue, abandoned_when
+from flexhen.search.as_it_stands import without_slivers
+from flexhen.search.bypassing import in_service
+from flexhen.search.clock import Activity, OutOfTime, Overdue, abandoned_when
 from flexhen.search.context import SearchContext
+from flexhen.search.first_network import paired_network
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.loading import load_annealer
-from flexhen.search.heuristic.annealing.patchwork import population_for
 from flexhen.search.heuristic.annealing.population import Member
+from flexhen.search.heuristic.annealing.site_search import population_for
 from flexhen.search.heuristic.prices import Prices
 from flexhen.search.objective import FuzzyObjective, Objective
+from flexhen.search.proof.prove import least_flexibility
 from flexhen.search.sizing.areas import CannotCarry, Sizing
-from flexhen.search.sizing.installed import prove, sizes_of, with_margin
-from flexhen.search.sizing.sequential_lp import Scope
+from flexhen.search.sizing.installed import size_until_proven, sized_network, sizes_of, with_margin
+from flexhen.search.sizing.rule_rows import with_constants, with_exact_areas
+from flexhen.search.sizing.sequential_lp import NO_PRICES, GoalPrices, Scope
+
+
+class _Best(NamedTuple):
+    """The incumbent as it was sized."""
+
+    network: Network
+    parts: list[Sizing]
+    flexibility: float
 
 
 class CostSearch:
-    """Offers the context each proven network that beats its incumbent for the objective."""
+    """A search with areas. It offers the context each proven network that beats the incumbent."""
 
     def __init__(
-        self, context: SearchContext, objective: Objective, utility_price: float = 0.0
+        self, context: SearchContext, objective: Objective, prices: GoalPrices = NO_PRICES
     ) -> None:
-        """Sizing adds `utility_price` to the cost, for each unit of the utility goal."""
-        self.context, self.objective, self._utility_price = context, objective, utility_price
+        """Sizing adds `prices` to the cost."""
+        self.context, self.objective, self._prices = context, objective, prices
         self._fuzzy = objective if isinstance(objective, FuzzyObjective) else None
-        self._parts: dict[object, Sizing] = {}
+        self._sizings: dict[object, Sizing] = {}
         self.best: Member | None = None  # of the last annealing
         self._work = 0  # of sizing, in the annealer's moves
-        self._leader: tuple[list[Sizing], float, Mapping[Unit, Unit]] | None = None
+        self._best_sized: _Best | None = None
         self._chance = random.Random(context.options.seed)
-        self._hurried: Callable[[], bool] = context.clock.hurried
+        self._must_stop: Callable[[], bool] = context.clock.must_stop_improving
         self._seconds = 0.0  # the longest that one network has taken to size and prove
 
+    @property
+    def is_fuzzy(self) -> bool:
+        """Whether sizing trades the goals, and so sets the flexibility too."""
+        return self._fuzzy is not None
+
     def anneal(self, prices: Prices, patience: float, may_give_up: bool = False) -> bool:
-        """Whether it stopped by itself. With `may_give_up`, it ends early if it finds nothing."""
-        context, wanted = self.context, prices.flexibility
+        """Anneal, and size the best networks on the way. Return whether it stalled.
+
+        With `may_give_up`, it ends early if it finds no network at all.
+        """
+        context, clock, wanted = self.context, self.context.clock, prices.flexibility
         prices = replace(
             prices, flexibility=with_margin(wanted, context.incumbent.bounds.flexibility)
         )
         encoding = Encoding(context.case, context.possible, prices)
-        load_annealer(context.clock, encoding)
+        load_annealer(clock, encoding)
         population = population_for(encoding, context.options.seed + context.incumbent.offers)
         starts = [x for flexibility, x in context.starts if flexibility == prices.flexibility]
+        window = tuning.SIZING_WINDOW_WITH_FLOWS if context.case.flowing else tuning.SIZING_WINDOW
         seen: set[Member] = set()
 
         def size_next() -> bool:
             best = population.best
-            share = tuning.SIZING_WINDOW[bool(context.case.flowing)]
-            window = (1 + share) * best[0].energy if best else 0.0
-            member = next((x for x in best if x not in seen and x.energy <= window), None)
+            near = (x for x in best if x.energy <= best[0].energy + window * abs(best[0].energy))
+            member = next((x for x in near if x not in seen), None)
             if member:
                 seen.add(member)
-                operations, moved = (
-                    encoding.operations(member.network),
-                    encoding.moved(member.network),
-                )
-                choices = in_service(
-                    context.case.with_moved(moved), operations, encoding.idle(member.network)
-                )
-                any(self.size(choice, wanted, moved) for choice in choices)
+                self._size_member(encoding, member, wanted)
             return member is not None
 
-        def late() -> bool:
-            return context.clock.seconds_left <= self._seconds * bool(seen)
+        def is_late() -> bool:
+            return clock.seconds_left <= (self._seconds if seen else 0.0)
 
         # The first few chains gain faster than their networks could be sized.
         self._work = tuning.CHAIN_MOVES[1] * len(context.case.streams)
-        stalled, span = False, context.clock.seconds_left
-        with contextlib.closing(population.evolve(context.options.threads, late)) as chains:
+        stalled, allowed = False, clock.seconds_left
+        with contextlib.closing(population.evolve(context.options.threads, is_late)) as chains:
             for moves in chains:
-                context.clock.spend(moves / tuning.MOVES_A_WORK)
-                due = self._work <= tuning.SIZING_SHARE * population.moves
-                gone = 1 - context.clock.seconds_left / span if 0 < span < math.inf else 0.0
-                due |= (
-                    not seen and gone > tuning.FIRST_SIZING_SHARE and not context.clock.counts_work
-                )
+                clock.spend(moves / tuning.MOVES_A_WORK)
+                used = 1 - clock.seconds_left / allowed if 0 < allowed < math.inf else 0.0
+                first_is_due = not (seen or clock.counts_work) and used > tuning.FIRST_SIZING_SHARE
+                is_due = first_is_due or self._work <= tuning.SIZING_SHARE * population.moves
                 # Earlier networks join late, or every chain would stay near them.
-                while starts and (gone > tuning.STARTS_JOIN_AT or population.stalled(patience)):
+                while starts and (used > tuning.STARTS_JOIN_AT or population.stalled(patience)):
                     population.admit(starts.pop(), None)
-                sized = due and size_next()
-                if due and not sized and context.case.flowing and not late():
-                    self._shake()
-                context.tell(self.objective, context.incumbent.outcome(self.objective))
-                gap = context.incumbent.outcome(self.objective).gap
+                if is_due and not size_next() and context.case.flowing and not is_late():
+                    self.perturb_the_best()
+                outcome = context.incumbent.outcome(self.objective)
+                context.report(self.objective, outcome)
                 stalled = population.stalled(patience)
-                fruitless = gone > tuning.FRUITLESS_SHARE or population.stalled(1.0)
-                if may_give_up and fruitless and not population.best:
+                has_tried = used > tuning.GIVE_UP_SHARE or population.stalled(1.0)
+                if may_give_up and has_tried and not population.best:
                     break
-                if stalled or (gap is not None and gap <= context.options.gap):
+                if stalled or (outcome.gap is not None and outcome.gap <= context.options.gap):
                     break
-        if size_next():
-            while not (context.clock.hurried() or late()) and size_next():
-                pass
+        more = size_next()  # the best is sized however late it is
+        while more and not (clock.must_stop_improving() or is_late()):
+            more = size_next()
         self.best = next(iter(population.best), None)
-        if context.case.counts_changes:
+        if context.case.counts_changes or context.keeps_starts:
             context.starts = [(prices.flexibility, x.network) for x in population.best]
         return stalled
 
-    def size(
-        self, operations: Sequence[Operation], wanted: float, moved: Mapping[Unit, Unit]
-    ) -> bool:
-        """Give a structure its best duties, fractions and areas, and prove it if it is the best.
+    def _size_member(self, encoding: Encoding, member: Member, wanted: float) -> None:
+        """Size one of the annealer's networks, in the first way of running it that works."""
+        network, operations = encoding.network(member.network), encoding.operations(member.network)
+        idle = encoding.idle(member.network)
+        for choice in in_service(self.context.case, network, operations, idle):
+            if self.size(network, choice, wanted):
+                return
 
-        False if it could not be sized, or not be built.
+    def begin_simply(self, wanted: float) -> None:
+        """Offer a network that is quick to find, and report it. Any better one takes its place."""
+        context, before = self.context, self.context.incumbent.best(self.objective)
+        if start := paired_network(context.case, context.possible, wanted):
+            self.size(*start, wanted)
+            self._seconds, context.unbuildable = 0.0, ""
+            design = context.incumbent.best(self.objective)
+            if design and design is not before:
+                context.simple_starts.append(design.network.units)
+            context.report(self.objective, context.incumbent.outcome(self.objective), at_once=True)
+
+    def _is_a_simple_start(self, design: Design) -> bool:
+        return design.network.units in self.context.simple_starts
+
+    def resize(self, design: Design, wanted: float) -> None:
+        """Size an earlier design afresh, with its new units' shells free again."""
+        network = stagewise_network(self.context.case, design.network.units, design.network.moved)
+        if not design.network.is_stagewise:
+            network = design.network.unsized()
+        self.size(network, design.operations, wanted)
+
+    def size(self, network: Network, operations: Sequence[Operation], wanted: float) -> bool:
+        """Give a network its best duties, fractions and areas, and prove it if it is the best.
+
+        Returns False if it could not be sized, or not be built.
         """
-        done, self._hurried = False, self.context.clock.hurried_halfway()
-        context, case, start = (
-            self.context,
-            self.context.case.with_moved(moved),
-            self.context.clock.now,
-        )
+        context, case, start = self.context, self.context.case, self.context.clock.now
+        self._must_stop = context.clock.stop_improving_halfway()
         units = {unit for operation in operations for unit in operation.duties}
-        groups = [frozenset(case.stream)] if self._fuzzy else connected_parts(case, units)
-        flexibility = with_margin(wanted, context.incumbent.bounds.flexibility)
-        with (
-            self._while_worth_it(),
-        ):
-            parts = [
-                self._settled(
-                    case.part(group), [part_of(x, group) for x in operations], flexibility
-                )
-                for group in groups
-                if any(group & {*unit[:2]} for unit in units)  # a soft stream may have none
-            ]
+        if (most := self.objective.limits.emissions_max) < math.inf:
+            case = replace(case, rules=(*case.rules, emissions_cap(most)))
+        groups = connected_streams(case, units, at_nominal=True)
+        groups = [frozenset(case.stream)] if self._fuzzy else groups
+        case = with_constants(case, network, units)
+        flexibility, done = with_margin(wanted, context.incumbent.bounds.flexibility), False
+        with self._dropped_on_failure():
+            parts = []
+            for streams in groups:
+                own = [operation.within(streams) for operation in operations]
+                if any(operation.duties for operation in own):  # a soft stream may have no unit
+                    parts.append(self._rough_sizing(case.part(streams), network, own, flexibility))
             incumbent = context.incumbent.best(self.objective)
-            near = (1 + tuning.REFINING_WINDOW) * incumbent.cost if incumbent else math.inf
+            near = (
+                incumbent.cost + tuning.REFINING_WINDOW * abs(incumbent.cost)
+                if incumbent
+                else math.inf
+            )
             by_cost = self.objective.involves_cost and not self._fuzzy
-            for part in () if by_cost and sum(x.cost for x in parts) >= near else parts:
-                self._settle(part, True)
-            done = self._offer(parts, parts[0].flexibility if self._fuzzy else wanted, moved)
+            if not by_cost or sum(part.cost for part in parts) < near:
+                for at, part in enumerate(parts):
+                    self._optimise(part, finely=True)
+                    parts[at] = self._without_idle_units(part)  # the last steps may empty one
+                    self._optimise(parts[at], finely=True)
+            for _ in range(tuning.RULE_TRIES):
+                done = self._offer(network, parts, parts[0].flexibility if self._fuzzy else wanted)
+                enlarged = [part for part in parts if part.verdicts]
+                if done or not [part for part in enlarged if part.tighten_rules()]:
+                    break
+                for part in enlarged:
+                    self._optimise(part, finely=True)
         self._seconds = max(self._seconds, context.clock.now - start)
         return done
 
     @contextlib.contextmanager
-    def _while_worth_it(self) -> Iterator[None]:
-        """Drops a network that cannot be sized or, if there is one already, not in time."""
-        clock, known = self.context.clock, self.context.incumbent.best(self.objective)
-        with (
-            contextlib.suppress(CannotCarry, Undecided, OutOfTime, *[Overdue] * bool(known)),
-            clock.regardless(tuning.CONFIRM_SECONDS),
-            abandoned_when(lambda: bool(known) and clock.too_late_to_prove()),
-        ):
-            yield
+    def _dropped_on_failure(self) -> Iterator[None]:
+        """Drop a network that cannot be sized or, if there is one already, not in time."""
+        clock = self.context.clock
+        best = self.context.incumbent.best(self.objective)
+        has_one = best is not None and not self._is_a_simple_start(best)
+        try:
+            with (
+                clock.after_the_search(tuning.CONFIRM_SECONDS),
+                abandoned_when(lambda: has_one and clock.must_stop(Activity.PROVING)),
+            ):
+                yield
+        except (CannotCarry, Undecided, OutOfTime):
+            pass
+        except Overdue:
+            if not has_one:
+                raise
 
-    def _offer(self, parts: list[Sizing], wanted: float, moved: Mapping[Unit, Unit]) -> bool:
-        """Prove a network, if it would be the best. False if it cannot be built."""
-        context, case = self.context, self.context.case.with_moved(moved)
-        incumbent, rank = context.incumbent.best(self.objective), self.objective.rank
-        if rank(found := _design(context.case, parts, wanted, moved)) <= rank(incumbent):
-            return True
-        if not self._can_be_built(case, found):
-            return False
-        fresh = [part for part in parts if not part.case.is_linear and part.proofs is None]
-        fresh *= bool(wanted or case.flowing)
-        with context.solver.proof(of=self.objective.title + str(self.objective.limits)):
-            proofs = [prove(context, part, wanted) for part in parts]
-        self._count(sum(tuning.MOVES_A_FLOW_PROOF * len(part.areas) ** 2 for part in fresh))
-        design = replace(
-            _design(context.case, parts, min(wanted, *(carried for carried, _ in proofs)), moved),
-            flexibility=min(carried for carried, _ in proofs),
-            critical=(the_worst(case, proofs)[1],),
+    def _offer(self, network: Network, parts: list[Sizing], wanted: float) -> bool:
+        """Prove a sized network, if it would be the best. False if it cannot be built."""
+        context, case, rank = self.context, self.context.case, self.objective.rank
+        incumbent, design = (
+            context.incumbent.best(self.objective),
+            _design(case, network, parts, wanted),
         )
-        if not self._can_be_built(case, design):
+        if rank(design) <= rank(incumbent):
+            return True
+        if not self._can_be_built(design) or (incumbent and _changes_in_vain(case, design, parts)):
             return False
-        _check_against_the_model(design.built(context.case), design)
-        # A network that is only checked takes the place of one that is proven only on curves, where
-        # a proof is not always to be had, and only if it is clearly better.
+        unproven = [part for part in parts if not part.case.is_linear and part.verdicts is None]
+        with context.solver.proof(of=self.objective.title + str(self.objective.limits)):
+            carried = least_flexibility(
+                case, [size_until_proven(context, x, wanted) for x in parts]
+            )
+        if wanted or case.flowing:
+            self._count(sum(tuning.MOVES_A_FLOW_PROOF * len(part.areas) ** 2 for part in unproven))
+        design = _design(case, network, parts, min(wanted, carried.degrees))
+        design = replace(design, flexibility=carried.degrees, critical=(carried.vertex,))
+        if not self._can_be_built(design):
+            return False
+        try:
+            if design.network.is_stagewise:
+                _check_against_the_model(case, design)
+        except AuditError as error:  # another network may pass
+            context.failed_check = context.failed_check or error
+            return False
+        design = without_slivers(context, design)
+        # A network that is only checked takes the place of one that is proven only if it is
+        # clearly better: of the simple first one, or on curves, where no proof may be had.
         dearer = replace(design, cost=design.cost * (1 + tuning.CURVE_PREMIUM))
-        if (
-            _is_proven(design)
-            or not _is_proven(incumbent)
-            or (case.curved and rank(dearer) > rank(incumbent))
-        ):
+        may_yield = case.curved or (incumbent and self._is_a_simple_start(incumbent))
+        is_clearly_better = may_yield and rank(dearer) > rank(incumbent)
+        if _is_proven(design) or not _is_proven(incumbent) or is_clearly_better:
             context.offer(design)
         if context.incumbent.best(self.objective) is design:
-            self._leader = parts, wanted, moved
+            self._best_sized = _Best(network, parts, wanted)
         return True
 
-    def _can_be_built(self, case: Case, design: Design) -> bool:
-        """The annealer keeps the limits on equipment only roughly, and sizing may not mend that."""
-        assert design.sizes
-        faults = list(too_many_shells(case, design.sizes.builds, design.sizes.areas))
-        faults += retrofit_faults(
-            self.context.case, design.moved, design.duties, design.sizes.areas
-        )
-        self.context.unbuildable = faults[0] if faults else self.context.unbuildable
-        for period, operation in zip(case.periods, design.operations):
-            layout = Layout(period, operation.duties, operation.fractions)
-            faults += fraction_faults(layout, operation.duties)
-            faults += nominal_faults(period, operation.duties, operation.fractions)
+    def _can_be_built(self, design: Design) -> bool:
+        """Return whether a design keeps the limits that the annealer keeps only roughly."""
+        case = self.context.case
+        faults = [*too_many_shells(case, design.network), *retrofit_faults(case, design.network)]
+        faults += structure_faults(case, design.network)
+        faults += rule_faults(case, design.network, design.operations)
+        if faults:
+            self.context.unbuildable = faults[0]
+        for layout in design.layouts(case):
+            faults += [*fraction_faults(layout), *nominal_faults(layout)]
         return not faults
 
-    def _shake(self) -> None:
+    def perturb_the_best(self) -> None:
         """Look for a cheaper sizing of one part of the best network."""
-        if self._leader is None or self._fuzzy or self._utility_price:
+        if self._best_sized is None or self._fuzzy or any(self._prices):
             return
-        (parts, wanted, moved), clock = self._leader, self.context.clock
+        network, parts, wanted = self._best_sized
         part = self._chance.choices(parts, [len(x.areas) ** 2 for x in parts])[0]
-        with self._while_worth_it():
+        with self._dropped_on_failure():
             before = part.work
-            better = part.shaken(self._chance, clock.hurried)
+            better = part.perturbed(self._chance, self.context.clock.must_stop_improving)
             self._count((better or part).work - before)
             if better:
-                self._parts = {key: better if x is part else x for key, x in self._parts.items()}
-                self._offer([better if x is part else x for x in parts], wanted, moved)
+                self._sizings = {k: better if x is part else x for k, x in self._sizings.items()}
+                self._offer(network, [better if x is part else x for x in parts], wanted)
 
     def _count(self, moves: int) -> None:
+        """Count work of sizing or proving, as so many of the annealer's moves."""
         self._work += moves
         self.context.clock.spend(moves / tuning.MOVES_A_WORK)
 
-    def _settle(self, sizing: Sizing, finely: bool) -> None:
+    def _optimise(self, sizing: Sizing, finely: bool) -> None:
         before = sizing.work
-        sizing.settle(self._hurried, finely)
+        sizing.optimise(self._must_stop, finely)
         self._count(sizing.work - before)
 
-    def _settled(self, case: Case, operations: Sequence[Operation], flexibility: float) -> Sizing:
-        """Most parts of a new network are those of an earlier one."""
+    def _rough_sizing(
+        self, part: Case, network: Network, operations: Sequence[Operation], flexibility: float
+    ) -> Sizing:
+        """Return the sizing of one connected part, less any new units that it leaves idle.
+
+        It is cached, since most parts of a new network are those of an earlier one.
+        """
+        network = network.only({unit for operation in operations for unit in operation.duties})
         key = (
             flexibility,
-            frozenset((unit, case.owned.get(unit), case.tags.get(unit)) for unit in case.kept),
+            part.rules,
+            frozenset(network.moved.items()),
             *(frozenset(operation.duties.items()) for operation in operations),
         )
-        if key not in self._parts:
+        if key not in self._sizings:
             sizing = Sizing(
-                case, operations, flexibility, Scope.COST, self._fuzzy, self._utility_price
+                part, network, operations, flexibility, Scope.COST, self._fuzzy, self._prices
             )
-            self._settle(sizing, False)
-            idle = {unit for unit in sizing.idle() - case.kept if unit[:2] not in case.required}
-            if idle:
-                with contextlib.suppress(CannotCarry):
-                    fewer = [without(operation, idle) for operation in sizing.all_operations]
-                    sizing = self._settled(case, fewer, sizing.flexibility)
-            self._parts[key] = sizing
-        return self._parts[key]
+            self._optimise(sizing, finely=False)
+            self._sizings[key] = self._without_idle_units(sizing)
+        return self._sizings[key]
+
+    def _without_idle_units(self, sizing: Sizing) -> Sizing:
+        """Return a sizing less the new units that do next to nothing, if it is then no dearer."""
+        part, network = sizing.case, sizing.network
+        for share in () if self.context.given else (tuning.NEGLIGIBLE, 1e-7):
+            idle = sizing.idle_units(share) - network.existing_units
+            needless = {unit for unit in idle if not self.context.case.rules_need(unit)}
+            if not needless or needless == network.units:
+                break
+            fewer = _rebalanced(part, network, sizing.operations, needless)
+            with contextlib.suppress(CannotCarry):
+                if fewer is not None:
+                    leaner = self._rough_sizing(part, network, fewer, sizing.flexibility)
+                    if share < tuning.NEGLIGIBLE or leaner.cost <= sizing.cost:
+                        return leaner
+        return sizing
+
+
+def _rebalanced(
+    part: Case, network: Network, operations: Sequence[Operation], units: Collection[Unit]
+) -> list[Operation] | None:
+    """Return the operations without some units, whose heat the others take. None if they cannot."""
+    found = []
+    for period, operation in zip(part.periods, operations):
+        heat = sum(operation.duties.get(unit, 0.0) for unit in units)
+        operation = operation.without(units)
+        layout = Layout(period, network.operated(operation))
+        if any(balance_faults(layout, operation.duties)):
+            duties = Operator(layout, at_nominal=True).duties_near(operation.duties, 2 * heat)
+            if duties is None:
+                return None
+            operation = replace(operation, duties=duties)
+        found.append(operation)
+    return found
+
+
+def _changes_in_vain(case: Case, design: Design, parts: Sequence[Sizing]) -> bool:
+    """Return whether a retrofit moves a unit, or makes a branch for one, that then never works."""
+    working = frozenset().union(*design.topology).difference(*(x.idle_units(1e-5) for x in parts))
+    return any(
+        unit and unit not in working and not case.rules_need(unit)
+        for change in changes(case, design.network)
+        for unit in (change.unit, change.beside if change.kind == "split" else None)
+    )
 
 
 def _is_proven(design: Design | None) -> bool:
     return bool(design and design.sizes and design.sizes.proven)
 
 
-def _design(
-    case: Case, parts: Sequence[Sizing], flexibility: float, moved: Mapping[Unit, Unit]
-) -> Design:
-    """The case is that of the network as it is today."""
+def _design(case: Case, network: Network, parts: Sequence[Sizing], flexibility: float) -> Design:
+    """Return the design that the sizings of a network's parts make up together."""
     operations = [
         Operation(
-            dict(sorted(item for x in pieces for item in x.duties.items())),
-            {key: share for x in pieces for key, share in (x.fractions or {}).items()},
+            dict(sorted(item for piece in pieces for item in piece.duties.items())),
+            {key: share for piece in pieces for key, share in (piece.fractions or {}).items()},
         )
-        for pieces in zip(*(part.all_operations for part in parts))
+        for pieces in zip(*(part.operations for part in parts))
     ]
-    design = design_from(case, operations, flexibility)
-    if bypassed := {moved.get(unit, unit) for unit in case.kept} - design.structure:
-        duties = dict(sorted({**design.duties, **dict.fromkeys(bypassed, 0.0)}.items()))
-        design = replace(design, duties=duties, periods=tuple(operations))
-    made = changes(case, moved, design.duties) if case.kept else []
-    piping = charges(case, made) if made else {}
+    # An existing unit stays even if it is bypassed.
+    units = network.existing_units.union(*(operation.duties for operation in operations))
+    sized = sized_network(network.only(units), parts)
+    network, made = with_exact_areas(case, sized), changes(case, sized)
+    more = (
+        0.0 if network is sized else network_capital(case, network) - network_capital(case, sized)
+    )
     return replace(
-        design,
-        moved=moved,
-        moves=sum(change.kind in ("move", "repipe") for change in made),
+        design_from(case, operations, flexibility, network=network),
+        moves=count_moves(made),
         sizes=sizes_of(case, parts, flexibility),
-        cost=sum(part.cost for part in parts) + sum(piping.values()),
+        cost=sum(part.cost for part in parts) + sum(charges(case, made).values()) + more,
     )
 
 
 def _check_against_the_model(case: Case, design: Design) -> None:
-    """At the nominal point, and with no charges for changes. The proof has covered the vertices."""
-    assert design.sizes
-    case = replace(case, cost=case.cost or CostEntry(coefficient=0), retrofit=RetrofitEntry())
-    case = replace(case, kept=case.kept & frozenset().union(*design.topology))
+    """Raise AuditError unless the cost model accepts a design at nominal, and gives its cost.
+
+    Charges for changes are left out. The proof has covered the vertices.
+    """
+    network = design.network.only(frozenset().union(*design.topology))
+    case = replace(
+        case,
+        existing=network.only(network.existing_units),
+        cost=case.cost or CostEntry(coefficient=0),
+        retrofit=RetrofitEntry(),
+        rules=() if case.is_retrofit else case.rules,  # which count those, and bypassed units
+    )
     model = Model(Formulation.of(case, [], Form.COST, design.topology, Limits()))
-    duties, fractions = zip(*(([x.duties], x.fractions or {}) for x in design.operations))
-    start_from(model, duties, fractions, design.sizes.areas, 0.0)
+    duties = [[operation.duties] for operation in design.operations]
+    start_from(model, network, duties, [x.fractions or {} for x in design.operations], 0.0)
     faults, cost = [f"it breaks {row}" for row in broken_rows(model)], start_cost(model)
     # The model gives even an idle unit the least area.
     laws = filter(None, (law_of(case, unit) for unit in design.duties))
     slack = sum(area_cost(law, LEAST_AREA) for law in laws)
-    claimed = sum(capital_cost(case, *item) or 0.0 for item in design.sizes.areas.items())
-    claimed += design.yearly(case, priced_duties)
+    claimed = network_capital(case, network) + design.yearly(case, priced_duties)
     priced = all(utility.price is not None for utility in case.utilities)
     if priced and not math.isclose(cost, claimed, rel_tol=1e-6, abs_tol=1e-6 + 2 * slack):
         faults.append(f"it claims a cost of {claimed:.8g}, and has {cost:.8g}")

@@ -9,8 +9,9 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
+from enum import Enum, auto
 
-from flexhen.network.in_memory import before_each_program
+from flexhen.network.linear_program import before_each_program
 from flexhen.problem.case import Case
 from flexhen.search import tuning
 
@@ -23,6 +24,14 @@ class Overdue(Exception):
     """A step was abandoned, since the run must end now."""
 
 
+class Activity(Enum):
+    """What a run does, in the order in which each must stop as time runs out."""
+
+    SEARCHING = auto()
+    IMPROVING = auto()  # a network that is already found, as by sizing it more finely
+    PROVING = auto()
+
+
 class _Stopwatch:
     """When the run began and must end, in seconds. All copies of a clock read the same one."""
 
@@ -33,19 +42,21 @@ class _Stopwatch:
 
 
 class Clock:
-    """For one thread. A copy has deadlines of its own, with the same time and Ctrl-C.
+    """The time or the work that one thread has left.
 
-    The search ends first. Then sizing stops improving, then proofs give up, and last of all
-    any step that has a fallback is abandoned.
+    It answers three questions. `seconds_left` is what the present step may still use, `must_stop`
+    whether the time for an `Activity` is over, and `overdue` whether to abandon even the last
+    steps. A copy has deadlines of its own, with the same time and Ctrl-C.
     """
 
     def __init__(self) -> None:
         self.interrupted = threading.Event()
         self.counts_work = False
+        self.is_in_a_hurry = False  # as for a checkpoint
         self.deadline, self.reserve = math.inf, 0.0
         self._watch = _Stopwatch()
-        self._work = self._usually_kept = self._for_its_size = 0.0
-        self._regardless = self._needed = False
+        self._work = self._usually_kept = self._for_its_size = self._to_control = 0.0
+        self._after_the_search = self._needed = False
 
     def limit(self, seconds: float, work: float | None, case: Case, spent: float = 0.0) -> None:
         """Bound the whole run, of which `spent` seconds have passed. Some is kept for its end."""
@@ -55,6 +66,7 @@ class Clock:
         kept, watch.to_report = watch.kept, min(to_report, tuning.MOST_TO_REPORT * watch.kept)
         self.counts_work, self._usually_kept = work is not None, kept
         self._for_its_size = tuning.SECONDS_TO_STOP_A_STREAM * len(case.streams)
+        self._to_control = _to_control(case)
         self.deadline = seconds if work is None else work
         self.reserve = (
             min(kept, _to_polish(case, seconds)) if work is None else 2 * tuning.PRUNE_SECONDS
@@ -63,16 +75,19 @@ class Clock:
     def allow_for(self, to_size: float, to_report: float) -> None:
         """Keep time for the last steps, now that they are known to take this long."""
         watch, margin = self._watch, tuning.FINISHING_MARGIN
+        to_report += self._to_control
         needed = max(self._usually_kept, margin * (to_size + to_report))
         watch.kept = min(needed, tuning.MOST_KEPT * watch.end)
         watch.to_report = min(margin * to_report, watch.kept)
 
     @property
     def limited(self) -> bool:
+        """Whether the user has set a limit on time or on work."""
         return self.counts_work or self._watch.end < math.inf
 
     @property
     def elapsed(self) -> float:
+        """The seconds since the run began."""
         return time.monotonic() - self._watch.started
 
     @property
@@ -82,18 +97,19 @@ class Clock:
 
     @property
     def until_the_search_ends(self) -> float:
-        """In seconds, whatever is counted."""
+        """The seconds until the search must end, even where work is what is counted."""
         return self._watch.end - self._watch.kept - self.elapsed
 
     @property
     def _since_ctrl_c(self) -> float:
+        """The seconds since the user asked to stop, or minus infinity."""
         if self.interrupted.is_set():
             self._watch.stopped_at = min(self._watch.stopped_at, time.monotonic())
         return time.monotonic() - self._watch.stopped_at
 
     @property
     def _overtime(self) -> float:
-        """A very short limit would otherwise leave no time for even a quick proof."""
+        """The seconds by which a proof may pass a very short limit, which would leave it none."""
         seconds, share = tuning.OVERTIME
         return max(0.0, seconds - share * self._watch.end)
 
@@ -105,61 +121,74 @@ class Clock:
 
     @property
     def now(self) -> float:
+        """The seconds or the work used so far, whichever is counted."""
         return self._work if self.counts_work else self.elapsed
 
     def spend(self, work: float) -> None:
+        """Count some work."""
         self._work += work
 
     @property
     def _seconds_allowed(self) -> float:
-        if self._regardless:
+        if self._after_the_search:
             return self._until_proofs_end
         return 0.0 if self.interrupted.is_set() else self.until_the_search_ends
 
-    @property
-    def stopping(self) -> bool:
-        """Whether a search must end at once, whatever its own deadline."""
-        return self._seconds_allowed <= 0
-
-    def hurried(self) -> bool:
-        """Whether work that only improves a finished network should stop."""
+    def must_stop(self, activity: Activity) -> bool:
+        """Return whether the time for this activity is over, whatever its own deadline."""
+        if activity is Activity.SEARCHING:
+            return self._seconds_allowed <= 0
+        if activity is Activity.PROVING:
+            return self._until_proofs_end <= 0
         to_prove = (self._watch.kept - self._watch.to_report) * tuning.PROOF_SHARE
         return self._since_ctrl_c >= 0 or self._until_proofs_end < to_prove
 
-    def hurried_halfway(self) -> Callable[[], bool]:
-        """The same for a sizing that starts now, which must leave time for its own proof."""
-        half = self._until_proofs_end / 2
-        return lambda: self.hurried() or self._until_proofs_end < half
+    def must_stop_improving(self) -> bool:
+        """Return `must_stop` for improving, in a form that can be handed to a long step."""
+        return self.must_stop(Activity.IMPROVING)
 
-    def too_late_to_prove(self) -> bool:
-        return self._until_proofs_end <= 0
+    def must_stop_describing(self) -> bool:
+        """Return whether to leave out what a result can do without, such as its least bypasses."""
+        to_write = tuning.WRITING_SHARE * self._watch.to_report
+        is_late = self.elapsed > self._watch.end + self._overtime - to_write
+        return self.is_in_a_hurry or is_late or self._since_ctrl_c > tuning.SECONDS_TO_STOP[0]
+
+    def stop_improving_halfway(self) -> Callable[[], bool]:
+        """Return the test for a sizing that starts now, and must leave time for its own proof."""
+        half = self._until_proofs_end / 2
+        return lambda: self.must_stop_improving() or self._until_proofs_end < half
 
     def overdue(self, has_fallback: bool) -> bool:
-        """Whether to abandon a step. With nothing to fall back on, only Ctrl-C makes that so."""
+        """Return whether to abandon a step.
+
+        With nothing to fall back on, only Ctrl-C makes that so.
+        """
         late = self.elapsed > self._watch.end * (1 + tuning.LATE_SHARE) + self._overtime
-        patience = tuning.SECONDS_TO_STOP[1 if has_fallback else 2] + self._for_its_size
+        _, with_fallback, without = tuning.SECONDS_TO_STOP
+        patience = (with_fallback if has_fallback else without) + self._for_its_size
         return (late and has_fallback) or self._since_ctrl_c > patience
 
     @property
     def spare_seconds(self) -> float:
-        """For optional work once the network is finished."""
-        return 0.0 if self.hurried() else (self._until_proofs_end - self._overtime) / 2
+        """The seconds that optional work may use, once the network is finished."""
+        return 0.0 if self.must_stop_improving() else (self._until_proofs_end - self._overtime) / 2
 
     @property
     def seconds_left(self) -> float:
+        """The seconds, or the work, that the present step may still use."""
         if (allowed := self._seconds_allowed) <= 0:
             return 0.0
         return min(self.deadline - self.now, math.inf if self.counts_work else allowed)
 
     @property
     def seconds_to_search(self) -> float:
-        """Leaves time to work out the flexibility of what a solver returns at its limit."""
+        """The part of `seconds_left` for a solver, which leaves time to rate what it returns."""
         left = self.seconds_left
         return left - min(2.0, left / 5) if left > 0.5 else left
 
     @contextlib.contextmanager
     def paused(self) -> Iterator[None]:
-        """The time inside does not count against the limit."""
+        """Count no time against the limit, inside."""
         start = time.monotonic()
         try:
             yield
@@ -177,37 +206,47 @@ class Clock:
             self.deadline = deadline
 
     @contextlib.contextmanager
-    def regardless(self, seconds: float, needed: bool = False) -> Iterator[None]:
-        """For the steps that go on after the search: until proofs end, unless they are `needed`."""
-        before = self.deadline, self._regardless, self._needed
-        self.deadline, self._regardless, self._needed = self.now + seconds, True, needed
+    def after_the_search(self, seconds: float, needed: bool = False) -> Iterator[None]:
+        """Let the steps inside go on after the search: until proofs end, or longer if `needed`."""
+        before = self.deadline, self._after_the_search, self._needed
+        self.deadline, self._after_the_search, self._needed = self.now + seconds, True, needed
         try:
             yield
         finally:
-            self.deadline, self._regardless, self._needed = before
+            self.deadline, self._after_the_search, self._needed = before
 
     def finishing(self) -> contextlib.AbstractContextManager[None]:
-        """The time that was set aside for polishing what the search found."""
+        """Let the steps inside use the time that was set aside for polishing."""
         spare = max(0.0, self.seconds_left) + self.reserve / (2 if self.counts_work else 1)
-        return self.regardless(0.5 if self.interrupted.is_set() else spare)
+        return self.after_the_search(0.5 if self.interrupted.is_set() else spare)
 
 
 def _to_polish(case: Case, limit: float) -> float:
-    """A long search leaves more to polish."""
+    """Return the seconds to keep for polishing. A long search leaves more to polish."""
     return min(0.12 * limit, 0.35 + 0.015 * min(len(case.streams), 50)) + min(limit / 200, 2.0)
 
 
 def _last_steps(case: Case, limit: float) -> tuple[float, float]:
-    """Seconds to polish, size and prove a network, and to audit and report it, until measured."""
+    """Return first guesses at the seconds to polish, size and prove, and to audit and report."""
     streams, periods = len(case.streams), len(case.periods)
     to_size = 0.025 * min(streams, 40) + 0.013 * streams * periods**0.75
-    to_size *= any(stream.h for stream in case.streams)
-    return _to_polish(case, limit) + to_size, 0.1 + streams * (0.013 + 0.01 * periods)
+    if not any(stream.h for stream in case.streams):
+        to_size = 0.0
+    to_report = 0.1 + streams * (0.013 + 0.01 * periods) + _to_control(case)
+    return _to_polish(case, limit) + to_size, to_report
+
+
+def _to_control(case: Case) -> float:
+    """Return a guess at the seconds to work out the bypasses, which no checkpoint measures."""
+    if not any(stream.h for stream in case.streams):
+        return 0.0
+    is_plain = case.is_linear and not case.equipment.counts_shells
+    return tuning.CONTROL_SECONDS[is_plain] * len(case.streams) * len(case.periods)
 
 
 @contextlib.contextmanager
 def abandoned_when(late: Callable[[], bool]) -> Iterator[None]:
-    """Inside, this thread raises Overdue at its next program in memory, once it is `late`."""
+    """Raise Overdue at this thread's next program in memory, inside, once it is `late`."""
 
     def check() -> None:
         if late():

@@ -10,16 +10,18 @@ from flexhen.algebra.solution import Status
 from flexhen.errors import SolverError
 from flexhen.model.cost_bound import CostBound
 from flexhen.model.data import possible_units
-from flexhen.problem.case import Case, Unit
+from flexhen.problem.case import Case
+from flexhen.problem.network import Network, Unit
 from flexhen.search import tuning
-from flexhen.search.clock import OutOfTime
+from flexhen.search.clock import Activity, OutOfTime
 from flexhen.search.context import SearchContext
 from flexhen.targeting.bounds import bounds_of
 from flexhen.targeting.cascade import problem_table
 
 
 def cost_relaxation(case: Case, possible: Sequence[Unit], flows: int | None = None) -> CostBound:
-    if case.closer:
+    """Return the relaxation whose optimum bounds the annual cost, with about so many heat flows."""
+    if case.existing.runs_close:
         case = case.loosest
         possible = possible_units(case)
     heating = [problem_table(period).hot for period in case.periods]
@@ -27,7 +29,7 @@ def cost_relaxation(case: Case, possible: Sequence[Unit], flows: int | None = No
         case,
         possible,
         heating,
-        bounds_of(replace(case, kept=frozenset())).units,
+        bounds_of(replace(case, existing=Network())).units,
         flows or tuning.BOUND_FLOWS[0],
     )
 
@@ -36,7 +38,7 @@ def cost_relaxation(case: Case, possible: Sequence[Unit], flows: int | None = No
 def bounding_cost(context: SearchContext) -> Iterator[None]:
     """Raise the bound while the steps inside run. A run that must repeat does so beforehand."""
     own = context.for_a_thread()
-    if context.incumbent.bounds.cost or context.clock.counts_work:
+    if context.incumbent.bounds.cost > 0 or context.clock.counts_work:
         _raise_the_bound(own)
         yield
         return
@@ -51,8 +53,11 @@ def bounding_cost(context: SearchContext) -> Iterator[None]:
 
 
 def _raise_the_bound(context: SearchContext) -> None:
-    """On as fine a grid as the time allows. A solver that refuses its size gets a coarser one."""
-    if context.incumbent.bounds.cost:
+    """Solve the relaxation on as fine a grid as the time allows.
+
+    A solver that refuses its size gets a coarser one.
+    """
+    if context.incumbent.bounds.cost > 0:
         return
     (usual, least), left = tuning.BOUND_FLOWS, context.clock.seconds_left
     most = usual * tuning.FINER_BOUND
@@ -61,23 +66,30 @@ def _raise_the_bound(context: SearchContext) -> None:
     )
     for size in dict.fromkeys((flows, least)):
         relaxation = cost_relaxation(context.case, context.possible, size)
-        if relaxation.size > max(2 * flows, usual / 10) or context.clock.stopping:
+        if relaxation.size > max(2 * flows, usual / 10) or context.clock.must_stop(
+            Activity.SEARCHING
+        ):
             return
-        if _solved(context, relaxation, False):
+        if _solve(context, relaxation, integer=False):
             break
-    if size > least and relaxation.pairs <= tuning.WHOLE_BOUND_PAIRS and not context.case.kept:
+    if (
+        size > least
+        and relaxation.pairs <= tuning.WHOLE_BOUND_PAIRS
+        and not context.case.is_retrofit
+    ):
         with context.clock.at_most(min(tuning.WHOLE_BOUND_SECONDS, context.clock.seconds_left / 4)):
             for share in tuning.WHOLE_BOUND_SHARES:
                 coarser = cost_relaxation(context.case, context.possible, round(share * size))
-                _solved(context, coarser, True)
+                _solve(context, coarser, integer=True)
 
 
-def _solved(context: SearchContext, relaxation: CostBound, whole: bool) -> bool:
+def _solve(context: SearchContext, relaxation: CostBound, integer: bool) -> bool:
+    """Solve a relaxation, with whole units or not, and keep its bound. False if it gives none."""
     with contextlib.suppress(SolverError, OutOfTime), context.solver.proof():
-        solution = context.solver.run(relaxation.program(whole), "part" if whole else "bound")
-        bound = solution.bound if whole else None
+        solution = context.solver.run(relaxation.program(integer), "part" if integer else "bound")
+        bound = solution.bound if integer else None
         if bound is None and solution.status is Status.OPTIMAL:
-            bound = solution.scalar("cost") * (1 - context.options.gap * whole)
+            bound = solution.scalar("cost") * (1 - context.options.gap if integer else 1)
         if bound is not None:
             context.incumbent.bound_cost(bound * relaxation.scale)
             return True

@@ -1,54 +1,52 @@
-"""The subproblems of a fixed structure: its best duties, and its flexibility index."""
+"""The subproblems of a fixed structure: its best duties, and its flexibility."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from flexhen.algebra.solution import Solution
 from flexhen.errors import SolverError
 from flexhen.model.formulation import Form, Formulation, Limits
-from flexhen.model.reduction import Hardware
 from flexhen.model.synthesis import Model
-from flexhen.model.worst_vertex import WorstVertex
 from flexhen.network.audit import nominal_faults
-from flexhen.network.curved_operator import CurvedOperator
-from flexhen.network.design import Design, connected_parts, design_from, within
+from flexhen.network.design import Design, design_from
 from flexhen.network.equipment import fraction_faults
-from flexhen.network.operation import Layout, Operation
-from flexhen.problem.case import AT_NOMINAL, Case, Topology, Unit, Vertex
-from flexhen.problem.envelope import the_worst
+from flexhen.network.layout import Layout, connected_streams
+from flexhen.network.operator import Operator
+from flexhen.network.rules import rule_faults
+from flexhen.problem.case import Case, Vertex
+from flexhen.problem.network import Operation, Topology
+from flexhen.problem.stages import stagewise_network
 from flexhen.search import tuning
 from flexhen.search.context import SearchContext
-from flexhen.search.flows.greatest import flow_flexibility
-from flexhen.search.flows.proof import FlowProof
 from flexhen.search.objective import Objective
+from flexhen.search.proof.prove import form_for, least_flexibility
+from flexhen.search.proof.verdict import Flexibility
 
 
-def flexibility_index(
-    context: SearchContext, case: Case, duties: Mapping[Unit, float]
-) -> tuple[float, Vertex]:
-    """One period's flexibility and its worst vertex. The duties matter only under a band."""
+def unlimited_flexibility(context: SearchContext, layout: Layout) -> Flexibility:
+    """Return the flexibility of a network with no areas in one period, cached by its structure.
+
+    A large network is taken part by part, since most parts have been met before.
+    """
+    case, duties = layout.case, layout.network.duties
     if not case.drifts:
-        return case.flexibility_cap, frozenset()
-    groups = connected_parts(case, duties)
-    groups = _bundled(groups) if context.solver.proving and case.is_linear else groups
-    if (not case.is_linear or len(case.streams) > tuning.WHOLE_NETWORK_STREAMS) and len(groups) > 1:
-        found = [
-            flexibility_index(context, case.part(group), within(duties, group)) for group in groups
-        ]
-        return the_worst(case, found)
-
-    def solve() -> tuple[float, Vertex]:
-        if not case.is_linear:
-            return flow_flexibility(FlowProof(context, case, Operation(duties), {}))
-        return worst_vertex(context, case, duties, Hardware())
-
-    key = ("index", case.period, *case.stream, frozenset(duties.items() if case.band else duties))
+        return Flexibility(case.flexibility_cap, frozenset())
+    groups = connected_streams(case, layout.units)
+    if context.solver.proving and case.is_linear:
+        groups = _bundled(groups)
+    if len(groups) > 1 and (len(case.streams) > tuning.WHOLE_NETWORK_STREAMS or not case.is_linear):
+        parts = [unlimited_flexibility(context, layout.part(streams)) for streams in groups]
+        return least_flexibility(case, parts)
+    # The duties matter only under a band.
+    running = frozenset(duties.items() if case.band else duties)
+    key = ("index", case.period, *case.stream, running, *(x for x in case.rules if x.everywhere))
+    solve = form_for(layout, context.solver).flexibility
     return context.incumbent.remembered(key, solve, anew=context.solver.proving)
 
 
 def _bundled(groups: list[frozenset[str]]) -> list[frozenset[str]]:
-    """Small parts together, so that the proof that is kept has few files."""
+    """Return small parts joined together, so that the proof that is kept has few files."""
     bundles: list[frozenset[str]] = []
     for group in sorted(groups, key=len):
         if bundles and len(bundles[-1] | group) <= tuning.WHOLE_NETWORK_STREAMS:
@@ -57,35 +55,12 @@ def _bundled(groups: list[frozenset[str]]) -> list[frozenset[str]]:
     return bundles
 
 
-def worst_vertex(
-    context: SearchContext, case: Case, duties: Mapping[Unit, float], hardware: Hardware
-) -> tuple[float, Vertex]:
-    """The optimum of the worst-vertex model, as the user's solver finds it."""
-    return _worst(context, WorstVertex(case, duties, hardware), {})
-
-
-def _worst(
-    context: SearchContext, model: WorstVertex, settled: dict[str, bool]
-) -> tuple[float, Vertex]:
-    solution = context.solver.check(model.program(settled))
-    if not solution.found:
-        raise SolverError("The solver found no worst vertex, though one exists; try another.")
-    inlet = next((name for name in model.unsettled(solution) if name not in settled), None)
-    if inlet is None:
-        return model.read(solution)
-    first = _worst(context, model, settled | {inlet: True})
-    if first[0] <= solution.scalar("delta") * (1 + 1e-8):
-        return first
-    return min(first, _worst(context, model, settled | {inlet: False}), key=lambda found: found[0])
-
-
 def with_flexibility(context: SearchContext, case: Case, operations: Sequence[Operation]) -> Design:
-    """The design that runs so, with the least flexibility of any period."""
-    found = [
-        flexibility_index(context, period, operation.duties)
-        for period, operation in zip(case.periods, operations)
-    ]
-    return design_from(case, operations, *min(found, key=lambda pair: pair[0]))
+    """Return the design that runs so, with the least flexibility of any period."""
+    design = design_from(case, operations, 0.0)
+    periods = [unlimited_flexibility(context, layout) for layout in design.layouts(case)]
+    degrees, vertex = min(periods, key=lambda period: period.degrees)
+    return replace(design, flexibility=degrees, critical=(vertex,))
 
 
 def solve_fixed(
@@ -95,19 +70,22 @@ def solve_fixed(
     objective: Objective,
     known: Sequence[Vertex] = (),
 ) -> tuple[Design | None, list[Vertex]]:
-    """The structure's best design, or None, and its critical vertices that are not `known`.
+    """Return a structure's best design, or None, and its critical vertices that are not `known`.
 
-    Re-solving with the binaries fixed also removes the heat that a nearly-zero binary lets by.
+    Solving again with the binaries fixed also removes the heat that a nearly-zero binary lets by.
     """
-    if case.band or case.averaged or objective.anti_ideal:
+    if case.band or case.averaged or case.emissions_goal or objective.anti_ideal:
         return _with_vertices(context, case, topology, objective, list(known))
     # Otherwise the duties at a vertex are free of the nominal ones, so nothing is traded.
     key = ("structure", case.period, case.priced, case.price_weight, topology)
     design = context.incumbent.remembered(key, lambda: _least_utility(context, case, topology))
-    return design, [vertex for vertex in design.critical if vertex not in known] if design else []
+    if design is None:
+        return None, []
+    return design, [vertex for vertex in design.critical if vertex not in known]
 
 
 def _least_utility(context: SearchContext, case: Case, topology: Topology) -> Design | None:
+    """Return a structure's design of least nominal utility, or None if it cannot run."""
     model = Model(Formulation.of(case, [], Form.FIXED, topology, Limits()))
     solution = context.solver.check(model.program(replace(model.alone("utility"), name="network")))
     operations = _operations(model, solution) if solution.found else None
@@ -115,18 +93,25 @@ def _least_utility(context: SearchContext, case: Case, topology: Topology) -> De
 
 
 def _operations(model: Model, solution: Solution) -> list[Operation] | None:
-    """The model may let a split stream come too close at a bend. Other duties are then sought."""
-    found = []
-    for period, duties in zip(model.case.periods, model.duties(solution)):
-        if period.curved and any(nominal_faults(period, duties)):
-            layout = Layout(replace(period, band=None), duties)
-            sound = CurvedOperator(layout, duties, at_nominal=True).thriftiest(AT_NOMINAL)
-            if not sound or any(nominal_faults(period, sound)):
-                return None
-            if any(fraction_faults(layout, duties := sound)):
-                return None
-        found.append(Operation(duties))
-    return found
+    """Return the duties of each period in a solution, or None if they cannot be made to run.
+
+    The model may let a split stream come too close at a bend. Other duties are then sought.
+    """
+    case, operations = model.case, []
+    network = stagewise_network(case, model.formulation.candidates or ())
+    for period, duties in zip(case.given(network).periods, model.duties(solution)):
+        operation = Operation(duties)
+        if period.curved:
+            layout = Layout(period, network.operated(operation))
+            if any(nominal_faults(layout)):
+                if not (others := Operator(layout, at_nominal=True).min_utility_duties({})):
+                    return None
+                operation = Operation(others)
+                layout = Layout(period, network.operated(operation))
+                if any(nominal_faults(layout)) or any(fraction_faults(layout)):
+                    return None
+        operations.append(operation)
+    return None if case.curved and any(rule_faults(case, network, operations)) else operations
 
 
 def _with_vertices(
@@ -136,6 +121,7 @@ def _with_vertices(
     objective: Objective,
     vertices: list[Vertex],
 ) -> tuple[Design | None, list[Vertex]]:
+    """Return a structure's best design by vertex generation, and the vertices that this added."""
     if case.averaged:
         vertices = list(case.vertices())
     first = len(vertices)
@@ -166,8 +152,10 @@ def _with_vertices(
         vertices.append(design.critical[0])
 
 
-def unproven(case: Case, objective: Objective, design: Design | None, claimed: float) -> float:
-    """The score that a structure may have beyond what was proven of it, or else minus infinity.
+def unproven_score(
+    case: Case, objective: Objective, design: Design | None, claimed: float
+) -> float:
+    """Return the score that a structure may have beyond what was proven, or else minus infinity.
 
     With drifting flows, a proof may fall short though no point is known at which the network fails.
     With curves, there may be better duties than those found.
@@ -185,7 +173,7 @@ def best_within(
     vertices: Sequence[Vertex],
     name: str,
 ) -> Design | None:
-    """The best network that has only some of these units and lies in the box, if one is found."""
+    """Return the best network that has only some of these units and lies in the box, or None."""
     vertices, excluded = list(vertices), list[Topology]()
     for _ in range(tuning.SUBSET_ROUNDS):
         formulation = Formulation.of(case, vertices, Form.SEARCH, topology, box)
@@ -200,5 +188,6 @@ def best_within(
         if objective.score(design) >= claimed - tuning.RESOLUTION:
             return design
         vertices += critical
-        excluded += [] if critical else [chosen]
+        if not critical:
+            excluded.append(chosen)
     return None

@@ -24,38 +24,48 @@ class Incumbent:
         self._bounds, self._vertices = bounds, list(vertices)
         self._designs: list[Design] = []
         self._best: dict[int, tuple[Objective, int, Design | None]] = {}
+        self.refuting: tuple[Vertex, ...] = ()  # points at which the audit refuted some network
         self._answers: dict[object, Any] = {}
 
     @property
     def bounds(self) -> Bounds:
+        """The values of the goals that no network can pass."""
         return self._bounds
 
     def bound_cost(self, least: float) -> None:
-        """No network costs less than this."""
+        """Note that no network costs less than this."""
         with self._lock:
             self._bounds = replace(self._bounds, cost=max(least, self._bounds.cost))
 
     @property
     def vertices(self) -> list[Vertex]:
-        """The critical ones found so far."""
+        """The critical vertices found so far."""
         with self._lock:
             return self._vertices[:]
 
     def add_vertices(self, vertices: Iterable[Vertex]) -> None:
+        """Note further critical vertices."""
         with self._lock:
             self._vertices += [vertex for vertex in vertices if vertex not in self._vertices]
 
     @property
     def offers(self) -> int:
-        """How many designs have been added."""
+        """The number of designs that have been added."""
         return len(self._designs)
 
     def add(self, design: Design) -> None:
+        """Add a design to those from which the best is chosen."""
         with self._lock:
             self._designs.append(design)
 
+    def reject(self, design: Design, refuting: Iterable[Vertex]) -> None:
+        """Drop a design that failed its audit at these points, and any other of its structure."""
+        with self._lock:
+            self._designs = [x for x in self._designs if x.topology != design.topology]
+            self._best, self.refuting = {}, tuple(dict.fromkeys([*self.refuting, *refuting]))
+
     def best(self, objective: Objective) -> Design | None:
-        """The best design so far. Only those added since the last call are scored."""
+        """Return the best design so far. Only those added since the last call are scored."""
         with self._lock:
             _, seen, best = self._best.get(id(objective), (objective, 0, None))
             # Networks for cost lie outside the linear model, and the others have no areas.
@@ -66,7 +76,7 @@ class Incumbent:
         return best
 
     def outcome(self, objective: Objective) -> Outcome:
-        """The best design, against the bounds alone."""
+        """Return the best design, with the gap that the bounds alone leave."""
         design = self.best(objective)
         score, bound = objective.score(design), objective.upper_bound(self.bounds, objective.limits)
         closed = bound - score <= tuning.RESOLUTION * max(1.0, abs(bound) / 10)
@@ -75,7 +85,10 @@ class Incumbent:
     def remembered(
         self, question: object, solve: Callable[[], Answer], anew: bool = False
     ) -> Answer:
-        """The answer to a subproblem, solved only once. No thread waits for another's solve."""
+        """Return the answer to a subproblem, which is solved only once unless it is wanted `anew`.
+
+        No thread waits for another's solve.
+        """
         with self._lock:
             if question in self._answers and not anew:
                 known: Answer = self._answers[question]

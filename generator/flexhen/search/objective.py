@@ -25,46 +25,51 @@ Values = Mapping[GoalName, float]
 
 @dataclass(frozen=True)
 class Objective(ABC):
+    """What a search raises: a score for each design, within some hard limits."""
+
     limits: Limits = field(default_factory=Limits, kw_only=True)
     with_areas: bool = field(default=False, kw_only=True)  # whether they count, even with no cost
 
     @property
     @abstractmethod
     def title(self) -> str:
-        """Its name in progress lines and in the result."""
+        """The objective's name in progress lines and in the result."""
 
     @abstractmethod
     def score(self, design: Design | None) -> float:
-        """Minus infinity for no design, or one that breaks a limit."""
+        """Return a design's score.
+
+        It is minus infinity for none, or for one that breaks a limit.
+        """
 
     @abstractmethod
     def step(self, model: Model, above: float = -math.inf) -> Step:
-        """The solve that raises the score, and takes only scores from `above`."""
+        """Return the solve that raises the score, and takes only scores from `above`."""
 
     @abstractmethod
     def value_of(self, score: float) -> float:
-        """A score in the user's terms: a satisfaction, a duty, degrees or units."""
+        """Return a score in the user's terms: a satisfaction, a duty, degrees or units."""
 
     @abstractmethod
     def score_of_level(self, model: Model, level: float) -> float:
-        """The score that a level of the step's objective variable stands for."""
+        """Return the score that a level of the step's objective variable stands for."""
 
     @abstractmethod
     def upper_bound(self, bounds: Bounds, limits: Limits) -> float:
-        """A score that no network within the bounds and the limits exceeds."""
+        """Return a score that no network within the bounds and the limits exceeds."""
 
     @abstractmethod
     def _required_values(self, score: float, ideals: Values) -> Values:
-        """The poorest value of each goal at which this score is still possible."""
+        """Return the poorest value of each goal at which this score is still possible."""
 
     @property
     def wanted_flexibility(self) -> float:
-        """More flexibility than this does not raise the score."""
+        """The flexibility beyond which more does not raise the score."""
         return self.limits.flexibility_min
 
     @property
     def lowest_score(self) -> float:
-        """Every acceptable network scores more."""
+        """A score that every acceptable network exceeds."""
         return -math.inf
 
     @property
@@ -83,20 +88,23 @@ class Objective(ABC):
         return self.with_areas or self.involves_cost
 
     def admits(self, design: Design) -> bool:
-        """Whether a design keeps the hard limits."""
+        """Return whether a design keeps the hard limits."""
         limits = self.limits
         return (
-            design.utility <= limits.utility_max * (1 + ROUNDING)
+            design.utility <= eased(limits.utility_max, ROUNDING)
             and design.flexibility >= limits.flexibility_min * (1 - 10 * ROUNDING) - ROUNDING
             and len(design.duties) <= limits.units_max
+            and design.emissions <= limits.emissions_max * (1 + ROUNDING) + ROUNDING
         )
 
     def rank(self, design: Design | None) -> tuple[float, float]:
-        """The score, and a second number that breaks ties."""
+        """Return a design's score, and a second number that breaks ties."""
         return self.score(design), 0.0
 
     def implied_limits(self, score: float, bounds: Bounds, limits: Limits) -> Limits | None:
-        """The limits that every network with this score keeps, or None if there can be none."""
+        """Return the limits that every network with this score keeps, or None if there can
+        be none.
+        """
         needed = self._required_values(score, _ideals(bounds, limits))
         low = max(limits.flexibility_min, needed.get("flexibility", 0.0))
         high = min(limits.flexibility_max, bounds.flexibility, max(low, self.wanted_flexibility))
@@ -107,14 +115,21 @@ class Objective(ABC):
             flexibility_max=high,
             units_min=max(limits.units_min, bounds.flexible_units if low > 0 else bounds.units),
             units_max=most_units if most_units == math.inf else math.floor(most_units + ROUNDING),
+            emissions_max=min(limits.emissions_max, needed.get("emissions", math.inf)),
         )
         empty = (
-            box.utility_max < bounds.utility * (1 - ROUNDING)
+            eased(box.utility_max, ROUNDING) < bounds.utility
+            or box.emissions_max < bounds.emissions * (1 - ROUNDING)
             or low > high * (1 + ROUNDING)
             or box.units_min > box.units_max
             or self.upper_bound(bounds, box) < score
         )
         return None if empty else box
+
+
+def eased(limit: float, share: float) -> float:
+    """Return an upper limit, raised by a share of itself. A utility cost may be below 0."""
+    return limit * (1 + math.copysign(share, limit))
 
 
 @dataclass(frozen=True)
@@ -129,12 +144,15 @@ class SingleObjective(Objective):
     def of(
         case: Case, goal: GoalName, limits: Limits | None = None, reverse: bool = False
     ) -> "SingleObjective":
+        """Return the objective of one goal, scaled to the case."""
         dearest = max((case.weight(name) for name in case.utility), default=0.0) or 1.0
+        dirtiest = max((x.emissions or 0.0 for x in case.utilities), default=0.0) or 1.0
         sizes = {
             "utility": dearest * sum(stream.duty for stream in case.streams) / 10,
             "flexibility": case.flexibility_cap / 10 or 1.0,
             "units": 1.0,
             "cost": 1.0,
+            "emissions": dirtiest * sum(stream.duty for stream in case.streams) / 10,
         }
         return SingleObjective(goal, sizes[goal], reverse, limits=limits or Limits())
 
@@ -164,7 +182,7 @@ class SingleObjective(Objective):
         return design.value(self.goal) / self._factor
 
     def rank(self, design: Design | None) -> tuple[float, float]:
-        """With the areas, cost breaks the ties. An existing unit is not moved for nothing."""
+        """Return the score and, where areas count, the cost. A unit is not moved for nothing."""
         score = self.score(design)
         if design is None or score == -math.inf:
             return score, 0.0
@@ -187,8 +205,8 @@ class SingleObjective(Objective):
 
     def upper_bound(self, bounds: Bounds, limits: Limits) -> float:
         if self.reverse:
-            most = bounds.most_utility if self.goal == "utility" else limits.units_max
-            return most / self._factor
+            most = {"utility": bounds.most_utility, "emissions": bounds.most_emissions}
+            return most.get(self.goal, limits.units_max) / self._factor
         return _ideals(bounds, limits)[self.goal] / self._factor
 
     def _required_values(self, score: float, ideals: Values) -> Values:
@@ -204,6 +222,7 @@ class FuzzyObjective(Objective):
     floor: float = 0.0
 
     def second_phase(self, floor: float) -> "FuzzyObjective":
+        """Return phase II for the same goals, at this floor."""
         return replace(self, operator="mean", floor=max(0.0, floor))
 
     @property
@@ -224,6 +243,7 @@ class FuzzyObjective(Objective):
         return "cost" in self.goals
 
     def satisfaction(self, design: Design) -> dict[GoalName, float]:
+        """Return each goal's satisfaction: 0 at its worst end, and 1 at its best."""
         return {goal: ends.satisfaction(design.value(goal)) for goal, ends in self.goals.items()}
 
     def _combined(self, levels: Values) -> float:
@@ -242,7 +262,7 @@ class FuzzyObjective(Objective):
         return self._combined(levels)
 
     def rank(self, design: Design | None) -> tuple[float, float]:
-        """Phase I has many ties, which the other goals break."""
+        """Return the score and, for the many ties of phase I, the sum of the satisfactions."""
         score = self.score(design)
         tied = self.operator == "least" and score > -math.inf
         return score, sum(self.satisfaction(design).values()) if design and tied else 0.0
@@ -283,9 +303,11 @@ class FuzzyObjective(Objective):
 
 
 def _ideals(bounds: Bounds, limits: Limits) -> dict[GoalName, float]:
+    """Return the best value that each goal can have, within the bounds and the limits."""
     return {
         "utility": bounds.utility,
         "flexibility": min(bounds.flexibility, limits.flexibility_max),
         "units": max(bounds.units, limits.units_min),
         "cost": bounds.cost,
+        "emissions": bounds.emissions,
     }

@@ -4,11 +4,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 # "plain" is vertex generation on the paper's model, with no cuts: the yardstick for the others.
-Strategy = Literal["critical", "all", "plain"]
+# "written" solves only the whole model, since a user's template has changed it.
+Strategy = Literal["critical", "all", "plain", "written"]
 
 
 @dataclass(frozen=True)
 class SearchOptions:
+    """The user's choices of strategy, threads, gap and seed."""
+
     strategy: Strategy = "critical"
     threads: int = 1
     gap: float = 0.0

@@ -20,6 +20,8 @@ class Progress:
     cost: float | None = None
     utility_unit: str = ""
     flexibility_unit: str = ""
+    share: float | None = None  # that is done, of a step that seeks no network
+    at_once: bool = False  # whether the next report will be long in coming
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Outcome:
 
     @property
     def gap(self) -> float | None:
-        """None with no network, or with no bound but 0, which says nothing."""
+        """The gap as a share. None with no network, or with no bound but 0, which says nothing."""
         if self.proven:
             return 0.0
         if not (self.bound and math.isfinite(self.bound - self.score)):

@@ -38,7 +38,7 @@ CONTRADICTION = 1e-3
 # small model, a medium one and a large one.
 PATIENCE_BEFORE_PROOF = (0.02, 0.15, 3.0)
 # With no limit, the proof of a large model gets this long. It seldom ends even in hours.
-HOPELESS_PROOF_SECONDS = 30.0
+LARGE_PROOF_SECONDS = 30.0
 # A goal that is not asked for gets this weight, so that it only breaks ties.
 TIE_BREAK_WEIGHT = 1e-3
 # A goal that falls short of the level to beat costs this many times more.
@@ -63,8 +63,9 @@ MOVES_A_PROPOSAL = (20_000, 300_000)
 
 MOVES_A_WORK = 1_000_000
 NODES_A_WORK = 400
+STALL_SECONDS = 60.0  # beyond its work, after which one model is taken to have stalled
 # For a check, and for a search that ends before its limit on nodes.
-WORK_A_SOLVE = (0.01, 0.3)
+WORK_A_CHECK, WORK_A_SEARCH = 0.01, 0.3
 
 # ---- Around the searches
 
@@ -83,8 +84,8 @@ ADVICE_SECONDS = 3.0
 ADVICE_GAIN = 0.005
 # Moves for each stream, to see what utilities in stages would save.
 ADVICE_MOVES = 60_000
-# For the network of utilities alone, when the search has found nothing: seconds, or work.
-LAST_RESORT = (2.0, 30.0)
+# For the network of utilities alone, when the search has found nothing.
+LAST_RESORT_SECONDS, LAST_RESORT_WORK = 2.0, 30.0
 # Searches that run side by side have their best network reported this often.
 REPORT_SECONDS = 0.25
 # The best network is saved this often, unless that would take over this share of the time.
@@ -114,6 +115,8 @@ PAYOFF_SHARE = 0.3
 DIAGNOSIS_SECONDS = 20.0
 # The least gain that makes a new point of a front, as a share of the greatest flexibility.
 FRONT_STEP = 1e-5
+# The cleanest network of a front for cost may emit this share of the front's range more.
+CLEANEST_ROOM = 2e-3
 # A front divides a time limit into this many slices, one for each solve.
 FRONT_SLICES = 24
 
@@ -128,12 +131,13 @@ COOLING = (2.5, 8)
 # Its last moves cool by this much more, which settles the duties to about one part in 10^5.
 QUENCH_COOLING = 1e-4
 # The share of chains in which units start free of their fixed cost, and the steps in charging it.
-REBATE_SHARE = 0.75
-REBATE_STEPS = 4
-# Where the fixed cost is below this range, a chain adds a toll from it to the price of each unit.
-TOLLS = (0.003, 0.06)
+DISCOUNT_SHARE = 0.75
+DISCOUNT_STEPS = 4
+# Where the fixed cost is below this range, a chain adds a penalty from it to the price of each
+# unit.
+UNIT_PENALTIES = (0.003, 0.06)
 # In a retrofit, this share of chains charges this many first temperatures more for each move.
-MOVE_TOLL_SHARE, MOVE_TOLL = 0.5, 3.0
+MOVE_PENALTY_SHARE, MOVE_PENALTY = 0.5, 3.0
 # None is needed up to this exponent of area, where small units are dear anyway.
 NEARLY_LINEAR = 0.9
 # The share of moves that change the structure, while annealing and while quenching: where area is
@@ -170,7 +174,8 @@ ANNEALING_GAIN = 1e-4
 # A user who sets a limit is ready to wait this many times longer for a gain.
 LIMITED_PATIENCE = 12
 
-# ---- Regrouping, on plants too large for one chain. Blurs are shares of the capital, as above.
+# ---- Regrouping, on plants too large for one chain. Temperatures are shares of the capital, as
+# above.
 
 # It starts after this many moves for each stream, when there are parts enough to value the streams.
 MOVES_BEFORE_REGROUPING = 10_000
@@ -181,7 +186,7 @@ PART_STREAMS = 10
 # Moves for each stream on a new set, and at most. They double with each retry.
 PART_MOVES = (200, 2400)
 # A chain on a new set starts from its parents' units, which these temperatures do not melt.
-GRAFT_TEMPERATURES = (0.01, 0.08)
+WARM_START_TEMPERATURES = (0.01, 0.08)
 # Short chains go to a thread in jobs of this many moves, or handing them over would take longer.
 JOB_MOVES = 30_000
 # Recombining takes longer with more parts, so it waits this many moves for each, and few are kept.
@@ -191,7 +196,12 @@ POOL_PARTS = 4000
 # also tries some known parts again. Longer rounds would work from stale values.
 PARENTS, NEIGHBOURS, NEW_SETS, RETRIES = 100, 4000, 100, 30
 # The reduced cost that makes a part e times less likely: in the streams' values, and in each draw.
-VALUE_BLUR, PARENT_BLUR, NEIGHBOUR_BLUR, RETRY_BLUR = 0.01, 0.04, 0.02, 0.03
+VALUE_TEMPERATURE, PARENT_TEMPERATURE, NEIGHBOUR_TEMPERATURE, RETRY_TEMPERATURE = (
+    0.01,
+    0.04,
+    0.02,
+    0.03,
+)
 # The chance of a retry falls with this power of the tries so far, so that no part takes them all.
 RETRY_FALL = 2.0
 # The share of neighbours that start from two parents, and the streams that one may lose and gain.
@@ -209,25 +219,26 @@ ESTIMATE_ERROR = 0.1
 ESTIMATE_APPROACHES = (0.0, 0.1, 0.2, 0.4, 0.8)
 ESTIMATE_LEVELS = 24
 
-# ---- A whole site, which is searched in patches
+# ---- A whole site, which is searched a few parts at a time
 
 # Past this many streams, each step on a whole network would take longer than its chain.
 SITE_STREAMS = 48
 # The streams in one chain. No part outgrows the second, so each is quickly sized and proven.
-PATCH_STREAMS = (6, 16)
-FIRST_PATCH_STREAMS = 8
+NEIGHBOURHOOD_STREAMS = (6, 16)
+FIRST_GROUP_STREAMS = 8
 # Moves for each stream where area is free. In shorter chains, setting up takes much of the time.
-PATCH_MOVES = (1_200, 3_000)
+NEIGHBOURHOOD_MOVES = (1_200, 3_000)
 # A first chain is short, so it starts cold enough to gather no needless units.
-FIRST_PATCH_TEMPERATURE = 0.02
+FIRST_GROUP_TEMPERATURE = 0.02
 # The first groups start this full, so that streams can move between them.
 GROUP_FILL = 0.75
 # They are judged by the pinch targets of the longest periods, on this many levels in all.
 GROUPING_PERIODS, GROUPING_LEVELS = 4, 128
-# Each stream is offered its swaps this often, as the blur falls. Twice as often gains little.
-GROUPING_SWEEPS, GROUPING_BLURS = 8, (0.01, 0.0005)
+# Each stream is offered its swaps this often, as the temperature falls. Twice as often gains
+# little.
+GROUPING_SWEEPS, GROUPING_TEMPERATURES = 8, (0.01, 0.0005)
 # The share of chains that start from nothing.
-PATCH_FRESH_SHARE = 0.15
+NEIGHBOURHOOD_FRESH_SHARE = 0.15
 # After each round, a price that keeps a limit moves by this share.
 PRICE_STEP = 0.1
 
@@ -257,12 +268,13 @@ REACHED, PROVEN = 1 - 2e-6, 1 - 1e-5
 ENUMERATED_CORNERS, AREA_CUT = 256, 0.6
 # A search starts from this many corners that differ from a known one in a single side.
 NEIGHBOURS_TRIED = 150
-# Rounds of tangents in one fit of the anchors, and rounds of enlarging areas. A few are usual.
-ANCHOR_CUTS, GROWTH_ROUNDS = 60, 12
+# Rounds of tangents in one fit of the reference temperatures, and rounds of enlarging areas. A few
+# are usual.
+REFERENCE_CUTS, GROWTH_ROUNDS = 60, 12
 # An area that a proof enlarges gets this much more, so that it need not be enlarged again.
 FLOW_MARGIN = 2e-5
 # To leave a local optimum, some areas are made this many times dearer, or cheaper, for a while.
-SHAKE = 3.0
+PERTURBATION = 3.0
 # Parts of an envelope that one proof may try, and the time for each one's model.
 FLOW_BOXES = 40
 FLOW_PROOF_SECONDS = 20.0
@@ -272,6 +284,28 @@ FLOW_BACKOFF = (0.0, 1e-4, 2e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
 FLOW_GAIN = 5e-3
 # Nearer than this share to the greatest envelope, a proof gets only a few parts.
 FLOW_EDGE, FLOW_BOXES_AT_THE_EDGE = 1e-3, 3
+
+# ---- Rules
+# Sizing stays this share of its size within a rule on areas, and tries again so often if a proof
+# then needs more area than the rule allows.
+RULE_MARGIN, RULE_TRIES = 2e-6, 4
+EXACT_AREA_ROOM = 0.005  # the share by which sizing may stay below an area that must be met exactly
+# Breaking a rule on duties alone weighs this many times more than passing a cap on area.
+LINEAR_RULE_WEIGHT = 20.0
+# The annealer may miss a rule by this share of its size, which sizing then mends.
+RULE_TOLERANCE = 1e-3
+# Missing one by its whole size costs this many times the dearest way to serve a stream.
+RULE_PENALTY = 10.0
+# The same for a cap, a main or a pump: in the highest price of heat, and in a usual stream's duty.
+BALANCE_PENALTY, BALANCE_TOLERANCE = 1.5, 0.002
+RULE_PENALTY_GROWTH = (
+    2.0,
+    100.0,
+)  # by which it rises where it proves too mild, and by how much at most
+# For naming a conflict, and the share of that for each problem that is tried.
+CONFLICT_SECONDS, CONFLICT_SHARE = 40.0, 0.25
+# How long annealing waits for a first network there, as a multiple of the usual.
+CONFLICT_PATIENCE = 0.1
 
 # ---- Retrofit
 
@@ -284,8 +318,48 @@ GOAL_OVER_CAPITAL = 100.0
 LADDER_PATIENCE = 0.5
 # The networks of the step before join its search after this share of its limit.
 STARTS_JOIN_AT = 0.4
+# A unit with under this share of its streams' heat, or an enlargement by under it, may do nothing.
+NEGLIGIBLE = 1e-3
 # Moving an existing unit must gain this share of the cost, even where it is free.
 MOVE_PREMIUM = 1e-5
+
+# ---- Designing for a log
+
+# Typical rows: for the annealer, whose moves each take all of them, and for sizing.
+ROWS_TO_SEARCH, ROWS_TO_SIZE = 5, 14
+# Networks are compared on a sample of the rows, and only the best is held to them all.
+SAMPLED_ROWS = 1500
+# Searches for a structure, how long each waits for a gain, and their share of a time limit.
+LOG_SEARCHES, LOG_PATIENCE, LOG_SEARCH_SHARE = 3, 0.12, 0.5
+# The share of a limit that is kept for holding the best network to every row.
+LOG_LAST_SHARE = 0.25
+# Rounds of sizing for one structure. Each adds a few failing rows, and so do the searches.
+LOG_ROUNDS, ROWS_A_ROUND = 12, 3
+# Sizing aims to miss only this share of the time that it may, or it would creep up on its goal.
+MISS_ROOM = 0.9
+
+# ---- A structure that the user gives, and alternatives
+
+# The most starts for sizing it: while none has worked, and once one has.
+STRUCTURE_STARTS = (40, 4)
+# Where flows drift, tries at a cheaper sizing of the best.
+STRUCTURE_PERTURBATIONS = 4
+# The best network gets this share of a limit.
+FIRST_ALTERNATIVE_SHARE = 0.6
+# How long the search for each of those waits for a gain, as a multiple of the usual.
+ALTERNATIVE_PATIENCE = 0.2
+
+# ---- Bypasses
+
+# Up to so many corners of a part are all tried: where some unit has zones or shells, and else.
+CONTROL_CORNERS = (64, 512)
+# Known corners from which the worst is sought, and points that are sampled between the corners.
+CONTROL_STARTS, CONTROL_SAMPLES = 4, 24
+# A plant gets fewer samples for each further so many units, over all its periods.
+CONTROL_UNITS = 60
+# The seconds that are kept for this, for each stream in each period: with flows, curves or shells,
+# and without. It stops while this share of the time for the report is left.
+CONTROL_SECONDS, WRITING_SHARE = (0.15, 0.015), 0.3
 
 # ---- Curves
 
@@ -318,10 +392,12 @@ MOVES_A_STEP = (2500, 25)
 MOVES_A_FLOW_PROOF = 3000
 # The annealer's costs are a little off, each by its own amount, so it is worth sizing any network
 # within this share of its best: with fixed flows, and with drifting ones.
-SIZING_WINDOW = (0.004, 0.01)
+SIZING_WINDOW, SIZING_WINDOW_WITH_FLOWS = 0.004, 0.01
+# A search begins with a simple network if it has flows or curves and more streams, or less time.
+QUICKLY_SIZED_STREAMS, SHORT_SECONDS = 10, 4.0
 # The first network is sized after this share of the time at the latest. After the second share with
 # no network, the linear model is asked whether there is any.
-FIRST_SIZING_SHARE, FRUITLESS_SHARE = 0.15, 0.4
+FIRST_SIZING_SHARE, GIVE_UP_SHARE = 0.15, 0.4
 # Only a network within this share of the incumbent is sized to the last digit.
 REFINING_WINDOW = 5e-4
 # Flows in the lower bound: as many as take a second or two, and as few as any free licence admits.

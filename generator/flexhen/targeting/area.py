@@ -5,8 +5,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from flexhen.network.heat_transfer import TOUCHING, lmtd
-from flexhen.network.zones import correction, rising_root
+from flexhen.network.heat_transfer import ZERO_APPROACH, ft_correction, lmtd
+from flexhen.network.zones import rising_root
 from flexhen.problem.case import Case
 from flexhen.problem.schema import MAX_SHELLS, SHELL_1_2
 from flexhen.problem.sides import Stream, pieces_of
@@ -48,7 +48,7 @@ class _Interval(NamedTuple):
         return MAX_SHELLS if room(high) <= 0 else math.exp(rising_root(room, low, high))
 
     def ft(self, shells: float) -> float:
-        return correction(*self.ends, self.spread, shells)
+        return ft_correction(*self.ends, self.spread, shells)
 
 
 class AreaTarget(NamedTuple):
@@ -86,7 +86,7 @@ def _intervals(balanced: Case) -> list[_Interval] | None:
         start, end = max(above.start, below.start), min(above.end, below.end)
         if end - start > noise:
             a, b, c, d = (x.temperature(heat) for x in (above, below) for heat in (start, end))
-            if min(a - c, b - d) <= TOUCHING:
+            if min(a - c, b - d) <= ZERO_APPROACH:
                 return None
             area = (end - start) * (above.resistance + below.resistance) / lmtd(a - c, b - d)
             spread, units = math.hypot(a - b, c - d), above.streams + below.streams - 1

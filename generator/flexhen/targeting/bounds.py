@@ -3,13 +3,18 @@
 import bisect
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from flexhen.problem.case import Case
 from flexhen.problem.sides import Stream
+from flexhen.problem.tariffs import Tariff, in_emissions, in_money, in_the_goal
 from flexhen.targeting.cascade import ProblemTable, problem_table
+from flexhen.targeting.levels import least_bill
 
+Rate = Callable[[str], float]  # of a utility, for each unit of its duty
 _SUBSET_SUM_STREAMS = 26
+_ROUNDING = 1e-9  # of a linear program's optimum
 _TOUCHING = 1e-6  # degrees: a utility can serve a change of phase at exactly the least approach
 
 
@@ -22,6 +27,8 @@ class Bounds:
     units: int  # of any network
     flexible_units: int  # of one that survives some drift
     most_utility: float
+    emissions: float
+    most_emissions: float
     cost: float = 0.0  # raised by the search for cost, which needs a solver for it
 
 
@@ -31,9 +38,14 @@ def bounds_of(case: Case) -> Bounds:
     return Bounds(
         utility=sum(share * bounds.utility for share, bounds in each),
         flexibility=min(bounds.flexibility for _, bounds in each),
-        units=max(len(case.kept), *(bounds.units for _, bounds in each)),
-        flexible_units=max(len(case.kept), *(bounds.flexible_units for _, bounds in each)),
+        units=max(len(case.existing.units), *(bounds.units for _, bounds in each)),
+        flexible_units=max(
+            len(case.existing.units), *(bounds.flexible_units for _, bounds in each)
+        ),
         most_utility=sum(share * bounds.most_utility for share, bounds in each),
+        emissions=sum(share * bounds.emissions for share, bounds in each),
+        most_emissions=sum(share * bounds.most_emissions for share, bounds in each),
+        cost=sum(share * bounds.cost for share, bounds in each),
     )
 
 
@@ -45,38 +57,60 @@ def _of_a_period(case: Case) -> Bounds:
     steady = [stream for stream in strict if not stream.flowing]
     certain = [stream for stream in steady if not stream.uncertain]
     fewest = [len(strict) - _balanced_parts(streams) for streams in (steady, certain)]
+
+    def emitted(name: str) -> float:
+        return case.utility[name].emissions or 0.0
+
     return Bounds(
-        utility=least_utility(case),
+        utility=_floor(case, in_the_goal) if case.averaged else _least(case, in_the_goal),
         flexibility=_most_flexibility(case),
         units=fewest[0],
         flexible_units=fewest[1],
-        most_utility=sum(
-            max(
-                (case.weight(u.name) for u in case.utilities if (u.cools if s.hot else u.heats)),
-                default=0,
-            )
-            * (s.duty + case.averaged * s.cp * max(s.up, s.down) * case.flexibility_cap)
-            for s in case.streams
-        ),
+        most_utility=_most(case, case.weight),
+        emissions=_least(case, in_emissions) if case.emissions_goal else 0.0,
+        most_emissions=_most(case, emitted),
+        cost=_floor(case, in_money),
     )
 
 
-def least_utility(case: Case) -> float:
-    """The pinch targets, each part at the cheapest utility that reaches it.
+def _most(case: Case, rate: Rate) -> float:
+    """Return the sum over the utilities' duties if each stream has only the dearest."""
+    return sum(
+        max((rate(u.name) for u in case.utilities if (u.cools if s.hot else u.heats)), default=0)
+        * (s.duty + case.averaged * s.cp * max(s.up, s.down) * case.flexibility_cap)
+        for s in case.streams
+    )
 
-    Vertices may go below them.
-    """
-    if case.averaged:
-        return 0.0
+
+def _floor(case: Case, tariff: Tariff) -> float:
+    """Return what no operating point is below: nothing is bought, and all that may be is sold."""
+    rates = ((tariff(case, x), x.main.max_export) for x in case.utilities if x.main)
+    return sum((own.sold - own.heating) * most for own, most in rates)
+
+
+def _least(case: Case, tariff: Tariff) -> float:
+    """Return the pinch targets, with each part at the lowest rate of a utility that reaches it."""
+    if case.shares_utilities or case.keeps_zones_apart:
+        # The levels are for the least heat, where a stream may keep some.
+        is_a_bound = case.shares_utilities or not case.has_leeway
+        least = least_bill(case, tariff) if is_a_bound else None
+        if least is not None:
+            return least - _ROUNDING * abs(least)
+        if case.shares_utilities:
+            return _floor(case, tariff)
+
+    def rate(name: str) -> float:
+        return tariff(case, case.utility[name]).heating
+
     table = problem_table(case)
-    return _least_bought(case, table, True) + _least_bought(case, table, False)
+    return _least_bought(case, table, True, rate) + _least_bought(case, table, False, rate)
 
 
-def _least_bought(case: Case, table: ProblemTable, heats: bool) -> float:
+def _least_bought(case: Case, table: ProblemTable, heats: bool, rate: Rate) -> float:
     """Each dearer utility adds its premium on what all the cheaper ones cannot reach."""
     way, target = (1, table.hot) if heats else (-1, table.cold)
     offers = sorted(
-        (case.weight(u.name), way * (u.hot_end if heats else u.cold_end) - u.contribution)
+        (rate(u.name), way * (u.hot_end if heats else u.cold_end) - u.contribution)
         for u in case.utilities
         if (u.heats if heats else u.cools)
     )

@@ -70,13 +70,15 @@ def _settled(streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
         curve = _surplus(s.leaving((left | changed)[s.name]) for s in streams)
         return -min((heat for _, heat in curve), default=0.0)
 
-    enough = heating() + 1e-13 * sum(stream.duty for stream in streams)
+    # Shifted temperatures are rounded, which moves the heating by this much either way.
+    enough = heating() + 2e-9 * sum(x.duty / x.span for x in pieces_of(streams) if x.span > 1e-3)
+    enough += 1e-13 * sum(stream.duty for stream in streams)
     for stream in (stream for stream in streams if stream.leeway):
         good, bad = left[stream.name], most[stream.name] - left[stream.name]
         for step in range(50):
             trial = (good + bad) / 2 if step else bad
             good, bad = (trial, bad) if heating(**{stream.name: trial}) <= enough else (good, trial)
-        left[stream.name] = good
+        left[stream.name] = good if good in (0.0, most[stream.name]) else float(f"{good:.8g}")
     # One with nothing to exchange stays as a trace, so that it can still be drawn and named.
     return tuple(s.leaving(min(left[s.name], s.duty * (1 - 1e-12))) for s in streams)
 
@@ -143,12 +145,3 @@ def heat_across_the_pinch(case: Case, hot: str, cold: str, duty: float, ends: Po
 
     given = above(hot, ends[1], ends[0]) if hot in case.stream else duty
     return given - (above(cold, ends[2], ends[3]) if cold in case.stream else 0.0)
-
-
-def utility_range(case: Case) -> tuple[float, float]:
-    """Heating and cooling together, over the year: at the pinch target, and with no recovery."""
-    tables = [(period.share, problem_table(period)) for period in case.periods]
-    return (
-        sum(share * (table.hot + table.cold) for share, table in tables),
-        sum(x.share * max(0.0, s.duty - s.spare) for x in case.periods for s in x.streams),
-    )

@@ -5,10 +5,16 @@ import itertools
 from flexhen.problem.case import Case
 from flexhen.problem.sides import Stream
 from flexhen.targeting.cascade import problem_table
+from flexhen.targeting.zones import zone_alone
 
 
 def composite_order(case: Case) -> list[str]:
-    """From the hot end. Streams that face each other across the curves come close together."""
+    """From the hot end. Streams that face each other across the curves come close together.
+
+    Zones that are kept apart follow one another, each in its own order.
+    """
+    if case.keeps_zones_apart and len(zones := dict.fromkeys(s.zone for s in case.streams)) > 1:
+        return [name for zone in zones for name in composite_order(zone_alone(case, zone))]
     heating = problem_table(case.periods[case.main]).hot
     places = _places(case.hot, heating) | _places(case.cold, 0.0)
     return sorted(places, key=places.__getitem__)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from flexhen.network.design import extreme_vertices
 from flexhen.problem.case import Case, OperatingPoint
 from flexhen.problem.envelope import Envelope
-from flexhen.targeting.cascade import ProblemTable, problem_table
+from flexhen.targeting.least_heat import LeastHeat, least_heat
 from flexhen.targeting.levels import level_targets
 
 
@@ -18,9 +18,9 @@ def extreme_points(envelope: Envelope) -> list[OperatingPoint]:
     return [case.point(envelope.nearest(x), envelope.delta) for x in extreme_vertices(case)]
 
 
-def extreme_tables(envelope: Envelope) -> list[ProblemTable]:
+def extreme_tables(envelope: Envelope) -> list[LeastHeat]:
     points = extreme_points(envelope) or [OperatingPoint()]
-    return [problem_table(envelope.case.at(point)) for point in points]
+    return [least_heat(envelope.case.at(point)) for point in points]
 
 
 def can_be_served(period: Case, point: OperatingPoint) -> bool:

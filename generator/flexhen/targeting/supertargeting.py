@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 from flexhen.network.costs import area_cost
 from flexhen.problem.case import Case
-from flexhen.problem.economics import cost_law
+from flexhen.problem.economics import cost_law, pump_capital
 from flexhen.problem.measures import KELVINS, tidy
+from flexhen.problem.tariffs import bill, in_money
 from flexhen.targeting.area import area_target
 from flexhen.targeting.cascade import problem_table
-from flexhen.targeting.levels import balanced, level_targets
+from flexhen.targeting.least_heat import least_heat
+from flexhen.targeting.levels import balanced, duties_of, level_targets
 
 _USUAL = (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 60, 80, 100)  # degrees
 _WIDEST = 40  # K, unless the problem's own approach is near that
@@ -36,7 +38,7 @@ class CostTargets:
 
 def cost_targets(case: Case, dt_min: float) -> CostTargets:
     """The area is taken as shared equally among the shells, each under the law for a match."""
-    tables = [(period.share, problem_table(period)) for period in case.periods]
+    tables = [(period.share, least_heat(period)) for period in case.periods]
     hot = tidy(sum(share * table.hot for share, table in tables))
     found = CostTargets(dt_min, hot, tidy(sum(share * table.cold for share, table in tables)))
     served = [(x, levels) for x in case.periods if (levels := level_targets(x)) is not None]
@@ -52,9 +54,12 @@ def cost_targets(case: Case, dt_min: float) -> CostTargets:
     bought = [(period.share, level) for period, levels in served for level in levels if level.duty]
     running = capital = None
     if all(level.utility.price is not None for _, level in bought):
-        running = tidy(sum(share * x.duty * (x.utility.price or 0.0) for share, x in bought))
+        running = tidy(sum(x.share * bill(x, in_money, duties_of(levels)) for x, levels in served))
     if area and (law := cost_law(case, "match")):
-        capital = tidy(units * law.fixed + shells * area_cost(law, area / shells))
+        sinks = [x for _, x in bought if x.heats and x.utility.pump]
+        sizes = {x.utility.name: x.duty for x in sorted(sinks, key=lambda x: x.duty)}
+        pumps = sum(pump_capital(case, name, size) for name, size in sizes.items())
+        capital = tidy(units * law.fixed + shells * area_cost(law, area / shells) + pumps)
     total = None if running is None or capital is None else tidy(running + capital)
     found = replace(found, shells=shells if area and equipment.counts_shells else None)
     return replace(

@@ -5,33 +5,39 @@ from collections.abc import Sequence
 
 from flexhen.model.data import MARGIN, possible_units
 from flexhen.network.costs import capital_cost, utility_cost
+from flexhen.network.layout import Layout
 from flexhen.network.loading import area_at
-from flexhen.network.operation import Layout, least_approach
-from flexhen.problem.case import AT_NOMINAL, Case, Structure, Topology, Unit, Vertex
+from flexhen.problem.case import AT_NOMINAL, Case, Vertex
+from flexhen.problem.network import Exchanger, Structure, Topology, Unit
 from flexhen.problem.sides import Stream, Utility
+from flexhen.problem.stages import from_stages
 
 
 def utility_units(case: Case, possible: Sequence[Unit]) -> dict[str, list[Unit]]:
     """The heaters or coolers that each stream could have, in the order that it would meet them."""
     units: dict[str, list[Unit]] = {name: [] for name in case.stream}
-    grade = {name: place for place, name in enumerate(case.utility)}
+    heating, cooling = case.grades(heats=True), case.grades(heats=False)
     for unit in (unit for unit in possible if not unit.stage):
-        if (stream := unit.cold if unit.hot in grade else unit.hot) in units:
+        if (stream := unit.cold if unit.hot in heating else unit.hot) in units:
             units[stream].append(unit)
     for own in units.values():
-        own.sort(key=lambda unit: grade.get(unit.hot, 0) - grade.get(unit.cold, 0))
+        own.sort(key=lambda unit: heating.get(unit.hot, 0) - cooling.get(unit.cold, 0))
     return units
 
 
 def finishing_utilities(case: Case, possible: Sequence[Unit]) -> dict[str, Unit]:
-    """For each stream that a utility can bring all the way, the most extreme such utility."""
+    """For each stream that a utility can bring all the way, the most extreme such utility.
+
+    A pump, or a main as a cooler, is taken only where no other will do.
+    """
     found = {}
     for name, units in utility_units(case, possible).items():
         stream = case.stream[name]
         for unit in units:
             utility = case.utility[unit.cold if stream.hot else unit.hot]
             room = stream.near - utility.cold_end if stream.hot else utility.hot_end - stream.near
-            if room >= case.approach(unit.hot, unit.cold) - MARGIN:
+            is_wanted = name not in found or utility.serves_alone(not stream.hot)
+            if room >= case.approach(unit.hot, unit.cold) - MARGIN and is_wanted:
                 found[name] = unit
     return found
 
@@ -49,20 +55,27 @@ def utilities_alone(case: Case) -> Topology | None:
 
 
 def cheapest_alone(case: Case) -> Topology | None:
-    """As `utilities_alone`, with the cheapest utility for each stream and whatever the rules."""
-    found = []
+    """As `utilities_alone`, with the cheapest utility that each stream is allowed.
+
+    One with a cap comes last, since the cap may not hold all the streams that would take it.
+    """
+    found, capped = [], {rule.cap_of for rule in case.rules}
     for period in case.periods:
         units = []
         for stream in (s for s in period.streams if s.spare < s.duty):
-            serving = (u for u in period.utilities if (u.cools if stream.hot else u.heats))
+            serving = (u for u in period.utilities if u.serves_alone(not stream.hot))
             pairs = {
                 u: Unit(stream.name, u.name) if stream.hot else Unit(u.name, stream.name)
                 for u in serving
             }
-            able = [u for u, x in pairs.items() if _can_finish(period, x, stream, u)]
+            able = [
+                u
+                for u, x in pairs.items()
+                if x.sides not in case.forbidden and _can_finish(period, x, stream, u)
+            ]
             if not able:
                 return None
-            units.append(pairs[min(able, key=lambda u: u.price or 0.0)])
+            units.append(pairs[min(able, key=lambda u: (u.name in capped, u.price or 0.0))])
         found.append(frozenset(units))
     return tuple(found)
 
@@ -85,13 +98,16 @@ def capital_alone(
     areas = dict.fromkeys(sorted(frozenset().union(*topology)), 0.0)
     for period, units in zip(case.periods, topology):
         for own in (period, *(case.at(period.point(x, flexibility)) for x in vertices)):
-            layout = Layout(own, duties := duties_alone(own, units))
+            layout, duties = (
+                Layout(own, from_stages(own, map(Exchanger, units))),
+                duties_alone(own, units),
+            )
             for unit in duties:
-                least = least_approach(own, unit, nominal=False) - MARGIN
+                least = layout.least_approach(unit, at_nominal=False) - MARGIN
                 if layout.closest(unit, duties, AT_NOMINAL) < least:
                     return None
                 areas[unit] = max(areas[unit], area_at(layout, unit, duties, AT_NOMINAL) or 0.0)
-    total = sum(capital_cost(case, *item) or 0.0 for item in areas.items())
+    total = sum(capital_cost(case, Exchanger(unit), area) or 0.0 for unit, area in areas.items())
     return total if total < math.inf else None
 
 

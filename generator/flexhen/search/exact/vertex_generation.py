@@ -6,16 +6,19 @@ import math
 from flexhen.algebra.solution import Solution, Status
 from flexhen.model.formulation import Formulation
 from flexhen.model.synthesis import Model
-from flexhen.problem.case import Topology, Vertex
+from flexhen.problem.case import Vertex
+from flexhen.problem.network import Topology
 from flexhen.search.clock import OutOfTime
 from flexhen.search.context import SearchContext
-from flexhen.search.fixed_structure import solve_fixed, unproven
+from flexhen.search.fixed_structure import solve_fixed, unproven_score
 from flexhen.search.objective import Objective
 from flexhen.search.outcome import Outcome
 from flexhen.search.tuning import MOST_REFUTED, RESOLUTION
 
 
 class _VertexGeneration:
+    """The state of plain vertex generation for one objective."""
+
     def __init__(self, context: SearchContext, objective: Objective) -> None:
         self.context, self.objective = context, objective
         self.bound = objective.upper_bound(context.incumbent.bounds, context.limits_of(objective))
@@ -23,13 +26,14 @@ class _VertexGeneration:
         self._excluded: list[Topology] = []
 
     def outcome(self) -> Outcome:
+        """Return the incumbent, with the bound that is proven so far."""
         best = self.context.incumbent.best(self.objective)
         score = self.objective.score(best)
         bound = max(score if self.proven else self.bound, score, self._unproven)
         return Outcome(best, score, bound, self.proven and self._unproven <= score)
 
     def solve(self) -> bool:
-        """Whether to solve again."""
+        """Solve the model on the vertices known, and return whether to solve it again."""
         context, objective = self.context, self.objective
         formulation = Formulation(
             context.case,
@@ -40,9 +44,9 @@ class _VertexGeneration:
         model = Model(formulation)
         step = objective.step(model)
 
-        def watch(news: Solution) -> bool:
-            self._take(model, news)
-            context.tell(objective, self.outcome())
+        def watch(latest: Solution) -> bool:
+            self._take(model, latest)
+            context.report(objective, self.outcome())
             return False
 
         solution = context.solver.run(
@@ -64,23 +68,27 @@ class _VertexGeneration:
             design = solve_fixed(
                 context, context.case, topology, objective, context.incumbent.vertices
             )[0]
-            self._unproven = max(self._unproven, unproven(context.case, objective, design, claimed))
+            self._unproven = max(
+                self._unproven, unproven_score(context.case, objective, design, claimed)
+            )
         return not (context.case.curved and len(self._excluded) > MOST_REFUTED)
 
-    def _take(self, model: Model, news: Solution) -> list[Vertex]:
+    def _take(self, model: Model, latest: Solution) -> list[Vertex]:
+        """Take a solution's bound and network, and return that network's new critical vertices."""
         context, objective = self.context, self.objective
-        if news.bound is not None:
-            self.bound = min(self.bound, objective.score_of_level(model, news.bound))
-        if not news.found:
+        if latest.bound is not None:
+            self.bound = min(self.bound, objective.score_of_level(model, latest.bound))
+        if not latest.found:
             return []
         design, critical = solve_fixed(
-            context, context.case, model.topology(news), objective, context.incumbent.vertices
+            context, context.case, model.topology(latest), objective, context.incumbent.vertices
         )
         context.offer(design)
         return critical
 
 
 def vertex_generation(context: SearchContext, objective: Objective) -> Outcome:
+    """Return the outcome of solving until no vertex is new, or time runs out."""
     plain = _VertexGeneration(context, objective)
     with contextlib.suppress(OutOfTime):
         while plain.solve():

@@ -6,20 +6,23 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from flexhen.network.design import design_from
-from flexhen.problem.case import Topology
+from flexhen.problem.network import Topology
 from flexhen.search import tuning
 from flexhen.search.context import SearchContext
 from flexhen.search.fixed_structure import solve_fixed
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.loading import load_annealer
-from flexhen.search.heuristic.annealing.patchwork import population_for
 from flexhen.search.heuristic.annealing.population import Member, Population, is_a_site
-from flexhen.search.heuristic.prices import Prices
+from flexhen.search.heuristic.annealing.site_search import population_for
+from flexhen.search.heuristic.prices import Prices, usual_emissions
 from flexhen.search.objective import FuzzyObjective, Objective, SingleObjective
 
 
 class Proposals:
-    """One population serves both phases, and goes on where it stopped."""
+    """The annealer's search for the paper's goals, which offers its networks to the model.
+
+    One population serves both phases, and goes on where it stopped.
+    """
 
     def __init__(self, context: SearchContext, objective: Objective) -> None:
         self._weights = _weights(context, objective)
@@ -38,7 +41,7 @@ class Proposals:
         patience: float,
         stop: Callable[[], bool],
     ) -> None:
-        """Until told to stop, or until it has stalled for `patience` times the usual."""
+        """Anneal until `stop` is true, or the search has stalled for `patience` times the usual."""
         population = self._aim(context, objective)
         with contextlib.closing(population.evolve(threads, stop)) as chains:
             for moves in chains:
@@ -51,7 +54,10 @@ class Proposals:
     def _propose(
         self, context: SearchContext, objective: Objective, population: Population
     ) -> None:
-        """Solve a network that promises a gain. Its true values are at least its own."""
+        """Solve the best new network in the model, if it promises a gain.
+
+        The model's values for a network are at least as good as the annealer's.
+        """
         encoding = population.encoding
         member = next((x for x in population.best if x not in self._seen), None)
         early = population.moves < self._solve_at - tuning.MOVES_A_PROPOSAL[1]
@@ -85,7 +91,7 @@ class Proposals:
             self._seen.add(member)
 
     def _aim(self, context: SearchContext, objective: Objective) -> Population:
-        """Set the limits that would just beat the incumbent."""
+        """Return the population, with the limits that would just beat the incumbent."""
         population = self._population
         now = population.encoding.prices.flexibility if population else None
         review = population is not None and population.moves >= self._review_at
@@ -108,7 +114,7 @@ class Proposals:
 
 
 def _weights(context: SearchContext, objective: Objective) -> Prices:
-    """Each goal is priced by its interval. One that is not asked for only breaks ties."""
+    """Return the goals' weights, from their intervals. A goal not asked for only breaks ties."""
     case = context.case
     heat = sum(stream.duty for stream in case.streams) / len(case.streams)
     heat *= max(map(case.weight, case.utility), default=0.0) or 1.0
@@ -118,40 +124,57 @@ def _weights(context: SearchContext, objective: Objective) -> Prices:
     elif isinstance(objective, SingleObjective):
         widths = {objective.goal: 1.0}
     tie = tuning.TIE_BREAK_WEIGHT
-    if widths.get("utility") and widths.get("units"):
-        unit = widths["utility"] / widths["units"]
+    of_utility, of_emissions, width = 1.0, 0.0, widths.get("utility")
+    if width and widths.get("emissions"):
+        of_emissions = width / widths["emissions"]
+    elif widths.get("emissions"):
+        of_utility, of_emissions = tie, heat / usual_emissions(case)
+        width = of_emissions * widths["emissions"]
+    if width and widths.get("units"):
+        unit = width / widths["units"]
     else:
-        unit = heat * tie if widths.get("utility") else heat / tie / 100
+        unit = heat * tie if width else heat / tie / 100
     change = tuning.UNITS_A_CHANGE * math.sqrt(unit * max(unit, heat * tuning.HEAT_A_CHANGE))
-    return Prices(cost=0.0, utility=1.0, unit=unit, change=change)
+    return Prices(cost=0.0, utility=of_utility, unit=unit, change=change, emissions=of_emissions)
 
 
-def _even(context: SearchContext, objective: Objective, weights: Prices) -> float | None:
-    """A site's networks are solved too seldom for limits that just beat the incumbent."""
+def _balance(context: SearchContext, objective: Objective, weights: Prices) -> float | None:
+    """Return `Prices.balance` for phase I on a site, and otherwise None.
+
+    A site's networks are solved too seldom for limits that just beat the incumbent.
+    """
     if not (isinstance(objective, FuzzyObjective) and objective.operator == "least"):
         return None
     utility, units = (objective.goals.get(goal) for goal in ("utility", "units"))
-    if not (is_a_site(context.case) and utility and units):
+    if weights.emissions or not (is_a_site(context.case) and utility and units):
         return None
     traded = utility.best < utility.worst and units.best < units.worst
     return utility.worst - weights.unit * units.worst if traded else None
 
 
 def _limits(context: SearchContext, objective: Objective, weights: Prices) -> Prices:
+    """Return the weights, with the limits on units and utility that beat the incumbent."""
     limits = context.limits_of(objective)
     most_units, most_utility = limits.units_max, limits.utility_max
     excess_unit = None
-    if (even := _even(context, objective, weights)) is not None:
-        weights = replace(weights, even=even)
+    weights = replace(weights, most_emissions=limits.emissions_max)
+    if (balance := _balance(context, objective, weights)) is not None:
+        weights = replace(weights, balance=balance)
     elif isinstance(objective, FuzzyObjective):
         score = objective.score(context.incumbent.best(objective))
         first = objective.operator == "least"
         level = max(0.0, score + 10 * tuning.RESOLUTION) if first else objective.floor - 1e-6
         level = min(level, 1.0)
+        # Just beating the incumbent is not worth a unit, but going well past it may be.
+        room = objective.upper_bound(context.incumbent.bounds, limits) - level if first else 0.0
+        aim = level + tuning.UTILITY_LEAD * max(0.0, room)
         if utility := objective.goals.get("utility"):
-            # Just beating the incumbent is not worth a unit, but going well past it may be.
-            room = objective.upper_bound(context.incumbent.bounds, limits) - level if first else 0.0
-            most_utility = utility.value_at(level + tuning.UTILITY_LEAD * max(0.0, room))
+            most_utility = utility.value_at(aim)
+        if weights.emissions and (emissions := objective.goals.get("emissions")):
+            excess = tuning.EXCESS_WEIGHT * weights.emissions
+            weights = replace(
+                weights, most_emissions=emissions.value_at(aim), excess_emissions=excess
+            )
         units = objective.goals.get("units")
         if units and units.value_at(level) < most_units:
             most_units = math.floor(units.value_at(level) + 1e-6)
@@ -169,7 +192,10 @@ def _limits(context: SearchContext, objective: Objective, weights: Prices) -> Pr
 def _flexibility(
     context: SearchContext, objective: Objective, now: float | None, review: bool
 ) -> float:
-    """The flexibility to anneal at. It starts high, since networks carry over to a lower one."""
+    """Return the flexibility to anneal at.
+
+    It starts high, since a network that runs at one flexibility runs at any lower one.
+    """
     most = min(objective.wanted_flexibility, context.incumbent.bounds.flexibility) * (1 - 1e-9)
     least, incumbent = objective.limits.flexibility_min, context.incumbent.best(objective)
     if isinstance(objective, FuzzyObjective) and (goal := objective.goals.get("flexibility")):

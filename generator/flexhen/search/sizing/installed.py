@@ -1,29 +1,32 @@
-"""The areas to install in a network, each proven at every vertex."""
+"""The areas to install in a network: sized, and then proven over the envelope."""
 
 from __future__ import annotations
 
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from flexhen.errors import InfeasibleError
+from flexhen.errors import AuditError, InfeasibleError
 from flexhen.network.audit import failed_audit
-from flexhen.network.design import Design, Sizes, connected_parts, part_of, within
+from flexhen.network.design import Design, Sizes, joined_duties
 from flexhen.network.equipment import build_for, too_many_shells
-from flexhen.network.operation import Areas, Layout
+from flexhen.network.layout import connected_streams
 from flexhen.network.sampling import points_to_check
-from flexhen.problem.case import Build, Case, Unit, Vertex
-from flexhen.problem.economics import resistance
+from flexhen.problem.case import Case
 from flexhen.problem.envelope import Envelope, united
+from flexhen.problem.hardware import is_ideal, resistance
+from flexhen.problem.network import Areas, Network
 from flexhen.search import tuning
-from flexhen.search.clock import OutOfTime
+from flexhen.search.clock import Activity, OutOfTime
 from flexhen.search.context import SearchContext
+from flexhen.search.exact.as_written import sized_as_solved
 from flexhen.search.fixed_structure import with_flexibility
-from flexhen.search.flows.proof import FlowProof
-from flexhen.search.sizing.proof import confirmed_flexibility, rated_flexibility
+from flexhen.search.proof.boxes import solve_worst_corner
+from flexhen.search.proof.prove import confirmed_flexibility, prove
+from flexhen.search.proof.verdict import Flexibility, Verdict
 
 if TYPE_CHECKING:
     from flexhen.search.sizing.areas import Sizing
@@ -31,209 +34,208 @@ if TYPE_CHECKING:
 _MARGIN = 2e-6  # of the flexibility, so that the solver's proof does not fall short by rounding
 
 
+class CannotBeBuilt(InfeasibleError):
+    """The linear model's network has a duty that no allowed number of shells can carry."""
+
+
+class CannotBeSized(AuditError):
+    """No areas were found for a network that runs with unlimited ones."""
+
+
 def with_margin(flexibility: float, most: float) -> float:
-    """The flexibility to size for. `most` is the greatest that is possible."""
+    """Return the flexibility to size for. `most` is the greatest that is possible."""
     return min(flexibility * (1 + _MARGIN), most * (1 - 2e-8))
 
 
-def prove(context: SearchContext, sizing: Sizing, wanted: float) -> tuple[float, Vertex]:
-    """Enlarge the areas until they carry `wanted`. Returns what they carry, and the worst vertex.
+def size_until_proven(context: SearchContext, sizing: Sizing, wanted: float) -> Flexibility:
+    """Size a network for each vertex at which its proof fails, until it carries `wanted`.
 
-    Where time runs out, they carry it at the points of the audit, and the sizing is `unproven`.
+    Returns what the areas carry, and sets `sizing.proven`. Where no proof is had, they carry it
+    at every point that `refuting_points` tries.
     """
-    sizing.unproven = False
-    with contextlib.suppress(OutOfTime):
-        if context.clock.too_late_to_prove():
-            raise OutOfTime
-        if sizing.case.is_ideal:
-            return _prove_by_vertices(context, sizing, wanted)
-        return _prove_by_corners(context, sizing, min(wanted, sizing.flexibility))
-    sizing.unproven = True
-    sizing.serve(points_to_check(context.case, ()))
-    return min(wanted, sizing.flexibility), next(iter(sizing.vertices(0)), frozenset())
+    delta, verdicts = min(wanted, sizing.flexibility), list[Verdict]()
+    sizing.add_known(context.incumbent.refuting)
+    if not context.clock.must_stop(Activity.PROVING):
+        with contextlib.suppress(OutOfTime):
+            verdicts = _proven_before(context, sizing) or _prove_and_resize(context, sizing, delta)
+    exact = [verdict.flexibility for verdict in verdicts if verdict.flexibility]
+    if verdicts and len(exact) == len(verdicts):
+        sizing.proven = True
+        carried, vertex = min(exact, key=lambda period: period.degrees)
+        is_what_was_asked = carried > wanted * (1 - 1e-5) - 1e-5  # within the tolerances
+        return Flexibility(max(wanted, carried) if is_what_was_asked else carried, vertex)
+    sizing.proven = bool(verdicts) and all(verdict.proven for verdict in verdicts)
+    if not sizing.proven:
+        before = sizing.areas
+        sizing.add_failing(points_to_check(context.case, ()))
+        if verdicts and sizing.areas != before and not context.clock.must_stop_improving():
+            sizing.optimise(context.clock.must_stop_improving)
+            return size_until_proven(context, sizing, wanted)
+    sizing.verdicts = verdicts if sizing.proven else None
+    return Flexibility(delta, next(iter(sizing.vertices(0)), frozenset()))
 
 
-def _prove_by_vertices(
-    context: SearchContext, sizing: Sizing, wanted: float
-) -> tuple[float, Vertex]:
+def _proven_before(context: SearchContext, sizing: Sizing) -> list[Verdict] | None:
+    """Return the verdicts that a sizing has, once their models are solved again to keep the
+    files.
+    """
+    models = (model for verdict in sizing.verdicts or () for model in verdict.models)
+    holds = all(solve_worst_corner(context.solver, x)[0] >= tuning.PROVEN for x in models)
+    return sizing.verdicts if holds else None
+
+
+def _prove_and_resize(context: SearchContext, sizing: Sizing, delta: float) -> list[Verdict]:
+    """Return each period's verdict, once more sizing can no longer change them."""
     while True:
-        found = [
-            rated_flexibility(context, period, operation, sizing.areas, sizing.skews(at))
-            for at, (period, operation) in enumerate(zip(sizing.cases, sizing.operations))
+        verdicts = [_prove_period(context, sizing, at, delta) for at in range(sizing.period_count)]
+        new = [
+            [vertex for vertex in verdict.failing if vertex not in sizing.vertices(at)]
+            for at, verdict in enumerate(verdicts)
         ]
-        failing = [
-            (at, vertex)
-            for at, (carried, vertex) in enumerate(found)
-            if carried < min(wanted, sizing.flexibility) * (1 - 1e-6)
-            and vertex not in sizing.vertices(at)
-        ]
-        if not failing:
-            carried, vertex = min(found, key=lambda pair: pair[0])
-            if carried > wanted * (1 - 1e-5) - 1e-5:  # what was asked, within the tolerances
-                return max(wanted, carried), vertex
-            # Where a unit needs its whole area at every duty, rounding decides whether it runs.
-            if wanted > sizing.flexibility or not sizing.widen():
-                return carried, vertex
-        for at, vertex in failing:
-            sizing.add(at, [vertex])
-        sizing.settle(context.clock.hurried)
-
-
-def _prove_by_corners(
-    context: SearchContext, sizing: Sizing, wanted: float
-) -> tuple[float, Vertex]:
-    """Where no proof is had, the sizing is left with None for its `proofs`."""
-    while sizing.proofs is None or not all(proof.again() for proof in sizing.proofs):
-        found = [
-            (at, *_of_a_period(context, sizing, at, wanted)) for at in range(len(sizing.cases))
-        ]
-        failing = [
-            (at, [x for x in vertices if x not in sizing.vertices(at)]) for at, _, vertices in found
-        ]
-        if any(vertices for _, vertices in failing):
-            for at, vertices in failing:
+        if any(new):
+            for at, vertices in enumerate(new):
                 sizing.add(at, vertices[: tuning.VERTICES_A_ROUND])
-            sizing.settle(context.clock.hurried)
-        elif not (any(vertices for _, _, vertices in found) and sizing.widen()):
-            proofs = [proof for _, own, _ in found for proof in own or ()]
-            sizing.proofs = None if any(own is None for _, own, _ in found) else proofs
-            break
-    return wanted, next(iter(sizing.vertices(0)), frozenset())
+            sizing.optimise(context.clock.must_stop_improving)
+        # Where a unit needs its whole area at every duty, rounding decides whether it runs.
+        elif not (any(verdict.failing for verdict in verdicts) and sizing.widen_margin()):
+            return verdicts
 
 
-def _of_a_period(
-    context: SearchContext, sizing: Sizing, at: int, wanted: float
-) -> tuple[list[FlowProof] | None, list[Vertex]]:
-    """The proofs of its parts, or None, and the vertices at which it fails."""
-    period, operation, proofs = sizing.cases[at], sizing.operations[at], []
-    installed, runs = sizing.installed, sizing.runs_at(at)
-    for group in connected_parts(period, operation.duties):
-        part, own = period.part(group), part_of(operation, group)
-        if not (part.flowing or (wanted and part.uncertain)):
-            continue
-        if part.is_linear and not any(map(part.shells_for_ft, own.duties)):
-            carried, vertex = rated_flexibility(context, part, own, sizing.areas, sizing.skews(at))
-            if carried < wanted * (1 - 1e-5) - 1e-5:
-                return None, [vertex]
-        elif own.duties:
-            proofs.append(proof := FlowProof(context, part, own, sizing.areas, may_grow=True))
-            proof.runs_at, before = runs, sum(proof.areas.values())
-            boxes = tuning.CURVE_BOXES if part.curved else tuning.FLOW_BOXES
-            verdict = proof.verdict(Envelope.of(part, wanted), sizing.vertices(at), boxes)
-            grown = sum(proof.areas.values()) - before
-            too_dear = part.curved and grown > tuning.CURVE_AREA * sum(sizing.areas.values())
-            if too_dear or not verdict.proven:
-                sizing.installed = installed
-                return None, verdict.failing
-            sizing.installed = {**sizing.installed, **proof.areas}
-    return proofs, []
+def _prove_period(context: SearchContext, sizing: Sizing, at: int, delta: float) -> Verdict:
+    """Prove one period, and have the sizing take any larger areas that its proof needs."""
+    layout, areas = sizing.layout(at), sizing.areas
+    envelope = Envelope.of(layout.case, delta)
+    verdict = prove(layout.network, envelope, context.solver, sizing.hints(at), may_enlarge=True)
+    if layout.case.curved and not (verdict.proven or verdict.failing):
+        # A rating has no hints, and must not prove what is here called checked.
+        verdict = prove(layout.network, envelope, context.solver)
+    if verdict.proven:
+        added = sum(area - areas[unit] for unit, area in verdict.areas.items())
+        if layout.case.curved and added > tuning.CURVE_AREA * sum(areas.values()):
+            return Verdict(False)
+        sizing.enlarge(verdict.areas)
+    return verdict
+
+
+def sized_network(network: Network, parts: Sequence[Sizing]) -> Network:
+    """Return a network with the areas and the shells that the sizings of its parts give."""
+    areas = {unit: area for part in parts for unit, area in part.areas.items()}
+    builds = {unit: build for part in parts for unit, build in part.builds.items()}
+    pumps = {name: size for part in parts for name, size in part.pump_sizes.items()}
+    return network.with_areas(areas).with_builds(builds).with_pump_sizes(pumps)
 
 
 def sizes_of(case: Case, parts: Sequence[Sizing], flexibility: float) -> Sizes:
-    """Parts run on their own, so one vertex of the plant serves for one of each part."""
+    """Return what the parts' areas carry. One vertex of the plant serves for one of each part."""
     lists = [
-        list(dict.fromkeys(v for at in range(len(part.cases)) for v in part.vertices(at)))
+        list(dict.fromkeys(x for at in range(part.period_count) for x in part.vertices(at)))
         for part in parts
     ]
+    side_by_side = itertools.zip_longest(*lists, fillvalue=frozenset[Any]())
     return Sizes(
         flexibility,
-        {unit: area for part in parts for unit, area in part.areas.items()},
         frozenset().union(*(part.unbounded for part in parts)),
-        tuple(dict.fromkeys(united(case, each) for each in _side_by_side(lists))),
-        all((x.proofs is not None or x.case.is_ideal) and not x.unproven for x in parts),
-        {unit: build for part in parts for unit, build in part.builds.items()},
+        tuple(dict.fromkeys(united(case, vertices) for vertices in side_by_side)),
+        all(part.proven for part in parts),
+        {
+            period.period: joined_duties(part.proof_duties.get(period.period, {}) for part in parts)
+            for period in case.periods
+        },
     )
 
 
-def _side_by_side(lists: list[list[Vertex]]) -> Iterable[Iterable[Vertex]]:
-    return itertools.zip_longest(*lists, fillvalue=frozenset())
-
-
 def sized(context: SearchContext, design: Design, wanted: float) -> Design:
-    """The design with the least areas that carry `wanted`, or its own flexibility if that is less.
+    """Return a design with the least areas that carry `wanted`, or all its flexibility if less.
 
-    They depend only on its units and nominal duties, and not on how those were found.
+    The areas depend only on its units and nominal duties, and not on how those were found.
+
+    Raises:
+        CannotBeBuilt: Some unit would need more shells than it has, or than can be built.
     """
-    case = context.case
+    case, clock = context.case, context.clock
     if design.sizes:
         return design
-    with context.clock.regardless(tuning.CONFIRM_SECONDS), context.solver.proof():
+    if design.at_vertices:
+        return sized_as_solved(case, design)
+    with clock.after_the_search(tuning.CONFIRM_SECONDS), context.solver.proof():
         has = design.flexibility
         if case.averaged and wanted > has:  # it may survive more than its goals were judged at
             with contextlib.suppress(OutOfTime):
                 has = with_flexibility(context, case, design.operations).flexibility
-        wanted, hurried = min(wanted, has), context.clock.hurried_halfway()
-        parts = [
-            _settled(case.part(group), design, with_margin(wanted, has), hurried)
-            for group in connected_parts(case, design.duties)
-            if any(resistance(case, unit) for unit in within(design.duties, group))
-        ]
+        wanted, must_stop = min(wanted, has), clock.stop_improving_halfway()
         # Every part is sized roughly before time goes into the last digits of any.
+        parts = _rough_sizings(case, design, with_margin(wanted, has), must_stop)
         for sizing in parts:
             with _known_to_run(sizing.case, sizing.flexibility):
-                sizing.settle(hurried)
-                if wanted or not sizing.case.is_ideal:
-                    wanted = min(wanted, prove(context, sizing, wanted)[0])
+                sizing.optimise(must_stop)
+                if wanted or not is_ideal(sizing.case, sizing.network):
+                    wanted = min(wanted, size_until_proven(context, sizing, wanted).degrees)
+                else:
+                    sizing.proven = True  # for the nominal point, which arithmetic checks
         has, proven = design.flexibility, False
         with contextlib.suppress(OutOfTime):
-            has, proven = confirmed_flexibility(context, case, design.operations, {}, has, wanted)
+            has, proven = confirmed_flexibility(design.layouts(case), context.solver, has, wanted)
     sizes = sizes_of(case, parts, min(wanted, has) if case.curved else wanted)
-    builds = _builds_with_no_area(case, design) | {**sizes.builds}
-    if fault := next(too_many_shells(case, builds, sizes.areas), None):
-        raise InfeasibleError(f"{case.title}: the best network cannot be built: {fault}.")
-    sizes = replace(sizes, proven=sizes.proven and proven, builds=builds)
-    return replace(design, flexibility=has, sizes=sizes)
+    network = sized_network(_with_shells_for_ft(case, design), parts)
+    if fault := next(too_many_shells(case, network), None):
+        raise CannotBeBuilt(f"{case.title}: the best network cannot be built: {fault}.")
+    sizes = replace(sizes, proven=sizes.proven and proven)
+    return replace(design, network=network, flexibility=has, sizes=sizes)
 
 
-def _builds_with_no_area(case: Case, design: Design) -> dict[Unit, Build]:
-    """With no film coefficients, only Ft decides."""
-    runs = [
-        (Layout(period, x.duties, x.fractions), x.duties)
-        for period, x in zip(case.periods, design.operations)
-    ]
-    return {
-        unit: case.builds.get(unit) or build_for(case, unit, runs, None) for unit in design.duties
-    }
+def _with_shells_for_ft(case: Case, design: Design) -> Network:
+    """Return a design's network with the shells that Ft alone asks for, as if it had no areas."""
+    periods, exchangers = design.layouts(case), design.network.exchangers.values()
+    builds = {x.unit: build_for(case, x, periods, None) for x in exchangers if not x.build}
+    return design.network.with_builds(builds)
 
 
 @contextlib.contextmanager
 def _known_to_run(part: Case, flexibility: float) -> Iterator[None]:
+    """Turn a failure to size a network that was proven to run into a failed audit."""
     from flexhen.search.sizing.areas import CannotCarry  # slow to load, with numpy
 
     try:
         yield
     except CannotCarry:
         fault = f"it does not run at a flexibility of {flexibility:.6g}"
-        raise failed_audit(part, [fault]) from None
+        raise CannotBeSized(str(failed_audit(part, [fault]))) from None
 
 
-def _settled(part: Case, design: Design, flexibility: float, hurried: Callable[[], bool]) -> Sizing:
-    from flexhen.search.sizing.areas import Sizing  # slow to load, with numpy
+def _rough_sizings(
+    case: Case, design: Design, flexibility: float, must_stop: Callable[[], bool]
+) -> list[Sizing]:
+    """Return a rough sizing of each connected part in which some unit has a known U."""
+    sizings = []
+    for streams in connected_streams(case, design.network.units):
+        part, network = case.given(design.network).part(streams), design.network.part(streams)
+        if any(resistance(case, exchanger) for exchanger in network.exchangers.values()):
+            from flexhen.search.sizing.areas import Sizing  # slow to load, with numpy
 
-    operations = [part_of(x, frozenset(part.stream)) for x in design.operations]
-    with _known_to_run(part, flexibility):
-        sizing = Sizing(part, operations, flexibility)
-        sizing.settle(hurried, finely=False)
-    return sizing
+            operations = [operation.within(streams) for operation in design.operations]
+            with _known_to_run(part, flexibility):
+                sizings.append(Sizing(part, network, operations, flexibility))
+                sizings[-1].optimise(must_stop, finely=False)
+    return sizings
 
 
 def enlarged(
-    context: SearchContext, case: Case, design: Design, wanted: float, held: bool
+    context: SearchContext, case: Case, design: Design, wanted: float, keep_duties: bool
 ) -> Areas:
-    """The least costly areas that carry `wanted`, none below those that the case owns.
+    """Return the least costly areas that carry `wanted`, none below those that the units own.
 
-    The design has unlimited areas. With `held`, its nominal duties stay. An area is infinite where
-    no finite one serves.
+    The design's flexibility is that with unlimited areas. An area is infinite where no finite one
+    serves, and there are none if the network cannot be sized.
     """
     from flexhen.search.sizing.areas import CannotCarry, Sizing  # slow to load, with numpy
     from flexhen.search.sizing.sequential_lp import Scope
 
     flexibility = with_margin(wanted, design.flexibility)
-    with contextlib.suppress(CannotCarry):  # under a band, the duties set the flexibility
-        sizing = Sizing(
-            case, design.operations, flexibility, Scope.AREAS if held else Scope.CAPITAL
-        )
-        sizing.settle(context.clock.hurried)
-        prove(context, sizing, wanted)
-        return sizing.areas | dict.fromkeys(sizing.unbounded, math.inf)
-    return {}
+    scope = Scope.AREAS if keep_duties else Scope.CAPITAL
+    try:
+        sizing = Sizing(case, design.network, design.operations, flexibility, scope)
+        sizing.optimise(context.clock.must_stop_improving)
+        size_until_proven(context, sizing, wanted)
+    except CannotCarry:  # under a band, the duties set the flexibility
+        return {}
+    return sizing.areas | dict.fromkeys(sizing.unbounded, math.inf)

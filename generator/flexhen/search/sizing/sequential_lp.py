@@ -10,36 +10,56 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexhen.network.heat_transfer import tangent
-from flexhen.problem.case import Case, Unit
+from flexhen.network.heat_transfer import lmtd_tangent
+from flexhen.problem.case import Case
+from flexhen.problem.hardware import has_ft, shells_for_ft
+from flexhen.problem.network import Network, Unit
 from flexhen.problem.objectives import GoalName
+from flexhen.problem.tariffs import for_nothing, in_emissions, in_money, in_the_goal
 from flexhen.search import tuning
 from flexhen.search.objective import FuzzyObjective
+from flexhen.search.sizing.blocks import BlockProgram, Floats, Indices
 from flexhen.search.sizing.capital import Capital, Needs
-from flexhen.search.sizing.linear_program import Floats, LinearProgram, Places
 from flexhen.search.sizing.points import PeriodArrays, Points, mean_differences
+from flexhen.search.sizing.purchases import Bill, Purchases, StepColumns
+from flexhen.search.sizing.rule_rows import RuleRows
 from flexhen.search.sizing.zoned import THIN, Columns, Size
 
-_tangents = np.vectorize(tangent)
+_tangents = np.vectorize(lmtd_tangent)
 
 
 class Scope(Enum):
+    """What sizing may change, and what it lowers."""
+
     AREAS = "the least capital for the nominal duties given"
     CAPITAL = "the least capital, with any nominal duties"
     COST = "the least annual cost, with any nominal duties and fractions"
 
 
+class GoalPrices(NamedTuple):
+    """What sizing adds to the cost for each unit of the utility goal, and for each tonne of CO₂."""
+
+    utility: float = 0.0
+    emissions: float = 0.0
+
+
+NO_PRICES = GoalPrices()
+
+
 @dataclass(frozen=True)
 class Iterate:
+    """The duties and fractions at every point known, and the flexibility that they are for."""
+
     points: tuple[Points, ...]  # for each period
     flexibility: float
 
     @property
     def variables(self) -> list[Floats]:
+        """The arrays that a step changes."""
         return [values for points in self.points for values in (points.duties, points.fractions)]
 
 
@@ -56,7 +76,7 @@ class _TrustRegion:
         self._last = [np.zeros_like(values) for values in start.variables]
 
     def adapt(self, now: Iterate, trial: Iterate, quality: float) -> None:
-        """`quality` is the gain of a step over the gain that was promised."""
+        """Adapt to the last step. Its `quality` is its gain over the gain that was promised."""
         moves = [after - before for before, after in zip(now.variables, trial.variables)]
         swing, steady, least = tuning.DAMPING
         for damping, move, last in zip(self.damping, moves, self._last):
@@ -64,53 +84,62 @@ class _TrustRegion:
             np.clip(damping, least, 1.0, out=damping)
         if quality > 0:
             self._last = moves
-        factor = 0.5 if quality <= 0 else 0.8 if quality < 0.25 else 1.5 if quality > 0.5 else 1
+        if quality <= 0:
+            factor = 0.5
+        elif quality < 0.25:
+            factor = 0.8
+        else:
+            factor = 1.5 if quality > 0.5 else 1.0
         self.radius = min(tuning.TRUST_RADIUS, self.radius * factor)
 
 
 class SequentialLp:
+    """The steps of sizing for one network, over all its periods."""
+
     def __init__(
         self,
         case: Case,
+        network: Network,
         periods: Sequence[PeriodArrays],
         scope: Scope,
         fuzzy: FuzzyObjective | None,
-        utility_price: float = 0.0,
+        prices: GoalPrices = NO_PRICES,
     ) -> None:
-        """With `fuzzy`, its satisfaction is raised, and the flexibility may change too.
-
-        `utility_price` is added to the cost for each unit of the utility goal.
-        """
-        self.case, self.periods, self._fuzzy = case, periods, fuzzy
-        self._free, self._running = scope is not Scope.AREAS, scope is Scope.COST
-        self.capital = Capital(case, periods)
-        self.units, self._known = self.capital.units, list[tuple[Iterate, Needs]]()
+        """With `fuzzy`, its satisfaction is raised, and the flexibility may change too."""
+        self.case, self.network, self.periods, self._fuzzy = case, network, periods, fuzzy
+        self._duties_move, self._counts_utilities = scope is not Scope.AREAS, scope is Scope.COST
+        self.capital = Capital(case, network, periods)
+        self.units, self._cached_needs = self.capital.units, list[tuple[Iterate, Needs]]()
         self._goals = {g: x for g, x in (fuzzy.goals if fuzzy else {}).items() if x.best != x.worst}
-        self._prices = [self._rates(p, lambda x, u: x.utility[u].price or 0.0) for p in periods]
         self.work = 0  # in the annealer's moves
-        self._weights = [self._rates(period, Case.weight) for period in periods]
-        self._prices = [x + utility_price * y for x, y in zip(self._prices, self._weights)]
-        # It keeps the logarithm of the cost from getting steep, as the utility nears 0.
-        self._floor = (
-            utility_price * max(map(np.max, self._weights)) * max(s.duty for s in case.streams)
-        )
+        self.purchases = purchases = Purchases(case, periods)
+        weights, emitted = purchases.bill(in_the_goal), purchases.bill(in_emissions)
+        added = purchases.bill(for_nothing).plus(prices.utility, weights)
+        added = added.plus(prices.emissions, emitted)
+        running = added.plus(float(self._counts_utilities), purchases.bill(in_money))
+        self._bills: dict[GoalName, Bill] = {
+            "cost": running, "utility": weights, "emissions": emitted,
+        }  # fmt: skip
+        # It keeps the logarithm of the cost from getting steep, as the goal nears 0.
+        dearest = max(0.0, *(float(rates.max()) for rates in added.on_duties))
+        self._cost_offset = dearest * max(s.duty for s in case.streams)
+        self._cost_offset += purchases.most_earned(running)
+        # Only a search for cost moves the duties and areas that a rule may bear on.
+        ruled = case if scope is Scope.COST else replace(case, rules=())
+        self.rules = RuleRows(ruled, periods, self.capital, purchases)
         self._on_overrun = tuning.OVERRUN_WEIGHT * (
             10 * sum(self._fuzzy_weights()[:2]) if self._goals else 1
         )
 
-    def _rates(self, period: PeriodArrays, rate: Callable[[Case, str], float]) -> Floats:
-        bought = ([name for name in u[:2] if name in self.case.utility] for u in period.units)
-        case = period.case
-        return np.array([case.share * sum(rate(case, x) for x in names) for names in bought], float)
-
     def copy(self) -> "SequentialLp":
+        """Return a copy whose prices and margins can change by themselves."""
         other = copy.copy(self)
-        other.capital, other._known = copy.copy(self.capital), []
+        other.capital, other._cached_needs = copy.copy(self.capital), []
         return other
 
     @contextlib.contextmanager
     def repriced(self, factors: Sequence[float]) -> Iterator[None]:
-        """Inside, each unit's area costs this many times more."""
+        """Make each unit's area cost this many times more, inside."""
         law = self.capital.law
         self.capital.law = law._replace(coefficient=law.coefficient * np.array(factors))
         try:
@@ -119,62 +148,64 @@ class SequentialLp:
             self.capital.law = law
 
     def leave_unsized(self, unit: Unit) -> None:
-        self.capital.sized[self.units.index(unit)], self._known = False, []
+        """Give a unit no area and no cost from now on."""
+        self.capital.sized[self.units.index(unit)], self._cached_needs = False, []
 
-    def widen(self, margin: float) -> None:
-        self.capital.margin, self._known = margin, []
+    def set_margin(self, margin: float) -> None:
+        """Set the share that is added to each area against rounding."""
+        self.capital.margin, self._cached_needs = margin, []
 
     def needs(self, now: Iterate) -> Needs:
-        """The last few are remembered."""
-        found = next((needs for known, needs in self._known if known is now), None)
+        """Return the areas and shells that an iterate needs. The last few answers are cached."""
+        found = next((needs for known, needs in self._cached_needs if known is now), None)
         if found is None:
             found = self.capital.needs(now.points, now.flexibility)
-            self._known = [(now, found), *self._known[:2]]
+            self._cached_needs = [(now, found), *self._cached_needs[:2]]
         return found
 
     def area_of(self, now: Iterate) -> dict[Unit, float]:
+        """Return the area to install in each sized unit. An existing one keeps at least its own."""
         capital, needs = self.capital, self.needs(now)
         areas = needs.areas * (1 + capital.margin * (needs.areas > capital.least))
         enlarged = capital.enlarged(replace(needs, areas=areas))
         return {
-            unit: area if more else self.case.owned.get(unit, 0.0)
+            unit: area if more else self.network[unit].owned_area or 0.0
             for unit, area, more, sized in zip(self.units, areas.tolist(), enlarged, capital.sized)
             if sized
         }
 
     def pin(self, now: Iterate) -> None:
         """Keep the existing units that need no more area now from getting any."""
-        kept = [unit in self.case.kept for unit in self.units]
+        kept = [self.network[unit].is_existing for unit in self.units]
         self.capital.pinned = np.logical_not(self.capital.enlarged(self.needs(now))) & kept
 
     def unpin(self, now: Iterate) -> bool:
-        """Free those that need more all the same. False if there are none."""
+        """Free the pinned units that need more area all the same. False if there are none."""
         loose = np.logical_and(self.capital.pinned, self.capital.enlarged(self.needs(now)))
         self.capital.pinned = self.capital.pinned & ~loose
         return bool(loose.any())
 
     def values(self, now: Iterate) -> dict[GoalName, float]:
-        capital = self.capital.cost(self.needs(now))
-        running, utility = (
-            float(sum(rate @ points.duties[0] for rate, points in zip(rates, now.points)))
-            for rates in (self._prices, self._weights)
-        )
-        return {
-            "cost": capital + running * self._running + self._floor,
-            "utility": utility,
+        """Return each goal's value for an iterate."""
+        values = {goal: self.purchases.value(x, now.points) for goal, x in self._bills.items()}
+        capital = self.capital.cost(self.needs(now)) + self.purchases.pumps_capital(now.points)
+        return values | {
+            "cost": capital + values["cost"] + self._cost_offset,
             "flexibility": now.flexibility,
             "units": len(self.units),
         }
 
     def _fuzzy_weights(self) -> tuple[float, float, float]:
-        """On the mean satisfaction and on the least, and the level past which the least is idle."""
+        """Return the weights on the mean and on the least satisfaction, and the least that is
+        enough.
+        """
         assert self._fuzzy
         if self._fuzzy.operator == "least":
             return tuning.TIE_BREAK_WEIGHT / 100, 1.0, 1.0
         return 1.0, 1e3, self._fuzzy.floor
 
     def _merit(self, now: Iterate) -> float:
-        """What is lowered: the logarithm of the cost, or minus the weighted satisfaction."""
+        """Return what is lowered: the logarithm of the cost, or minus the weighted satisfaction."""
         values, overrun = self.values(now), self._overrun(now)
         if not self._goals:
             return math.log(max(values["cost"], 1e-300)) + overrun
@@ -183,15 +214,21 @@ class SequentialLp:
         return overrun - on_mean * sum(levels) / len(levels) - on_least * min(enough, *levels)
 
     def _overrun(self, now: Iterate) -> float:
-        return self._on_overrun * float(self.capital.overrun(self.needs(now).areas).sum())
+        """Return the penalty on the areas that are above their caps, and on broken rules."""
+        needs = self.needs(now)
+        overrun = float(self.capital.overrun(needs.areas).sum())
+        return self._on_overrun * (overrun + self.rules.overrun(now.points, needs))
 
     def improve(
-        self, now: Iterate, radius: float, tolerance: float, hurried: Callable[[], bool]
+        self, now: Iterate, radius: float, tolerance: float, must_stop: Callable[[], bool]
     ) -> Iterate:
-        """Step until the next would gain less than `tolerance`, as a share of the cost."""
+        """Return a better iterate.
+
+        It steps until the next would gain less than `tolerance` of the cost.
+        """
         merit, region = self._merit(now), _TrustRegion(now, radius)
         for _ in range(tuning.SIZING_STEPS):
-            step = None if hurried() else self._step(now, region, True)
+            step = None if must_stop() else self._step(now, region, resplit=True)
             if step is None or merit - step[1] < tolerance:
                 break
             trial, promised = step
@@ -203,19 +240,27 @@ class SequentialLp:
         return now
 
     def _corrected(self, trial: Iterate, region: _TrustRegion) -> Iterate | None:
-        """Fractions and bends act on approaches in a curve, so a step may overrun their limits."""
+        """Return a trial brought back within its limits, or None if that fails.
+
+        Fractions and bends act on approaches in a curve, so a linear step may overrun those limits.
+        """
         if not self.case.curved:
-            step = self._step(trial, region, False) if self._crosses(trial) else (trial,)
+            if not self._breaks_a_limit(trial):
+                return trial
+            step = self._step(trial, region, resplit=False)
             return step[0] if step else None
         near = copy.copy(region)
         for _ in range(tuning.CORRECTIONS):
             near.radius *= tuning.CORRECTION_RADIUS
-            if not (self._crosses(trial) and (step := self._step(trial, near, False))):
+            if not (
+                self._breaks_a_limit(trial) and (step := self._step(trial, near, resplit=False))
+            ):
                 break
             trial = step[0]
-        return None if self._crosses(trial) else trial
+        return None if self._breaks_a_limit(trial) else trial
 
-    def _crosses(self, trial: Iterate) -> bool:
+    def _breaks_a_limit(self, trial: Iterate) -> bool:
+        """Return whether an iterate is too close somewhere, or out of balance."""
         for period, zoned, points in zip(self.periods, self.capital.zoned, trial.points):
             if len(points.fractions):
                 ends, least = (
@@ -224,15 +269,15 @@ class SequentialLp:
                 )
                 if ((ends < least - (2e-6 if period.case.curved else 1e-8)) & ~period.bent).any():
                     return True
-            if zoned and zoned.crosses(points, trial.flexibility):
+            if zoned and zoned.breaks_a_limit(points, trial.flexibility):
                 return True
         return False
 
     def _step(
         self, now: Iterate, region: _TrustRegion, resplit: bool
     ) -> tuple[Iterate, float] | None:
-        """The next iterate, and the merit that the linear program promises for it."""
-        lp, needs, capital, radius = LinearProgram(), self.needs(now), self.capital, region.radius
+        """Return the next iterate, and the merit that the linear program promises for it."""
+        lp, needs, capital, radius = BlockProgram(), self.needs(now), self.capital, region.radius
         areas, drifts = needs.areas, any(points.vertices for points in now.points)
         scale = np.maximum(areas, 1e-4 * areas.mean() + 1e-12)
         fall = np.minimum(np.maximum(0, areas - capital.least) / scale, 2 * radius)
@@ -250,17 +295,26 @@ class SequentialLp:
         delta = lp.columns(-min(span, now.flexibility), max(0, min(span, wanted - now.flexibility)))
         columns = []
         for at, (period, points) in enumerate(zip(self.periods, now.points)):
-            reach, turn = (radius * damping for damping in region.damping[2 * at : 2 * at + 2])
-            columns.append(own := self._period_columns(lp, period, points, reach, turn * resplit))
-            self._balances(lp, period, points, now.flexibility, own, delta)
+            duty_steps, fraction_steps = (
+                radius * damping for damping in region.damping[2 * at : 2 * at + 2]
+            )
+            if not resplit:
+                fraction_steps[:] = 0
+            own = self._period_columns(lp, period, points, duty_steps, fraction_steps)
+            columns.append(own)
+            self._add_duty_rows(lp, period, points, now.flexibility, own, delta)
             places = capital.places[at]
             sizes = (area[places], areas[places], scale[places], capital.sized[places])
-            self._exchangers(lp, period, points, now.flexibility, own, delta, sizes)
+            self._add_exchanger_rows(lp, period, points, now.flexibility, own, delta, sizes)
             if zoned := capital.zoned[at]:
                 each_size = self._sizes(period.case, needs, area, scale)
-                zoned.state(lp, points, now.flexibility, own, delta, each_size)
+                zoned.add_rows(lp, points, now.flexibility, own, delta, each_size)
                 self.work += tuning.MOVES_A_SURFACE * len(zoned.units) * len(points.duties)
-        offset = self._objective(lp, now, columns, delta, (area, capital.marginal(needs, scale)))
+        if any(period.holds_splits for period in self.case.schedule):
+            self._tie_splits(lp, columns)
+        step = self.purchases.add_columns(lp, now.points, columns)
+        self.rules.add_to(lp, now.points, needs, step, (area, scale), self._on_overrun)
+        offset = self._objective(lp, now, step, delta, (area, capital.marginal(needs, scale)))
         each, for_a_duty = tuning.MOVES_A_STEP
         self.work += each + for_a_duty * sum(points.duties.size for points in now.points)
         moves = lp.solve(region.basis)
@@ -277,97 +331,102 @@ class SequentialLp:
         )
         return Iterate(moved, now.flexibility + float(moves[delta])), offset + lp.objective
 
-    def _sizes(self, period: Case, needs: Needs, area: Places, scale: Floats) -> dict[Unit, Size]:
-        found = {}
-        for at, unit in (x for x in enumerate(self.units) if self.capital.sized[x[0]]):
-            on = all(name in period.stream or name in period.utility for name in unit[:2])
-            free = on and unit not in period.builds and period.has_ft(unit)
-            shells = int(needs.shells[at]) if free else period.shells_for_ft(unit) if on else 0
-            least_ft = period.equipment.min_ft * free
-            found[unit] = Size(
+    def _tie_splits(self, lp: BlockProgram, columns: Sequence[Columns]) -> None:
+        """Give each split the same steps in every period that has all of it, as in the first."""
+        for period, own in zip(self.periods[1:], columns[1:]):
+            for ours, first in period.branches.shared_with(self.periods[0].branches):
+                lp.put(
+                    lp.rows(0, 0), [own.fractions[ours], columns[0].fractions[first]], [1.0, -1.0]
+                )
+
+    def _sizes(self, period: Case, needs: Needs, area: Indices, scale: Floats) -> dict[Unit, Size]:
+        """Return the area and the shells of each sized unit that can run in a period."""
+        sizes = {}
+        for at, unit in enumerate(self.units):
+            exchanger = self.network[unit]
+            if not (self.capital.sized[at] and period.has_sides_of(unit)):
+                continue
+            shells, least_ft = shells_for_ft(period, exchanger), 0.0
+            if exchanger.build is None and has_ft(period, exchanger):
+                shells, least_ft = int(needs.shells[at]), period.equipment.min_ft
+            sizes[unit] = Size(
                 float(needs.areas[at]), int(area[at]), float(scale[at]), shells, least_ft
             )
-        return found
+        return sizes
 
     def _period_columns(
-        self, lp: LinearProgram, period: PeriodArrays, points: Points, reach: Floats, turn: Floats
+        self,
+        lp: BlockProgram,
+        period: PeriodArrays,
+        points: Points,
+        duty_steps: Floats,
+        fraction_steps: Floats,
     ) -> Columns:
+        """Add the columns for the steps in one period's duties and fractions."""
         heat = np.maximum(points.duties.max(axis=0), 0.05 * period.smallest)
-        reach[0] *= self._free
-        duties = lp.columns(-np.minimum(reach, points.duties / heat), reach)
-        turn = turn * points.fractions * self._running * ~period.latent  # which moves no approach
-        room = np.maximum(0, points.fractions - period.least_branch)
-        fractions, first = lp.columns(-np.minimum(turn, room), turn), 0
-        for split in period.splits:
-            lp.put(lp.rows(0, 0), fractions[first : first + len(split)], 1.0)
-            first += len(split)
+        if not self._duties_move:
+            duty_steps[0] = 0
+        duties = lp.columns(-np.minimum(duty_steps, points.duties / heat), duty_steps)
+        # The fraction of a stream that changes phase moves no approach.
+        may_move = ~period.branches.latent & self._counts_utilities
+        fraction_steps = np.where(may_move, fraction_steps * points.fractions, 0.0)
+        room = np.maximum(0, points.fractions - period.branches.least)
+        fractions = lp.columns(-np.minimum(fraction_steps, room), fraction_steps)
+        for within, branches in period.branches.splits:
+            lp.put(row := lp.rows(0, 0), fractions[branches], 1.0)
+            if within is not None:
+                lp.put(row, fractions[within], -1.0)
         return Columns(duties, fractions, heat)
 
-    def _balances(
+    def _add_duty_rows(
         self,
-        lp: LinearProgram,
+        lp: BlockProgram,
         period: PeriodArrays,
         points: Points,
         flexibility: float,
-        own: Columns,
-        delta: Places,
+        columns: Columns,
+        delta: Indices,
     ) -> None:
-        """Heat balances, the load band and required duties. All are linear, so they stay exact."""
-        case, duties = period.case, points.duties
-        rates = period.moves(points, flexibility)[1]
-        flows, directions = (x[:, : len(period.duty)] for x in (points.flows, rates))
-        push, lack = (
-            flows * directions * period.gain / period.duty,
-            period.lack(points, flexibility),
-        )
-        lack = np.where(np.abs(lack) < 1e-9, 0.0, lack)
-        lack[0] *= self._free
-        rows = lp.rows(lack - flows * period.spare / period.duty, lack)
-        shares = period.served * own.heat / period.duty[:, None]
-        lp.put(rows[:, :, None], own.duties[:, None, :], shares)
-        lp.put(rows, delta, -push)
-        for stream, share, weights in period.latent_branches(points):
-            whole = lack[:, stream] * period.duty[stream] + duties @ period.served[stream]
-            room = (share * whole - duties @ weights) / period.duty[stream]
-            rows = lp.rows(-np.inf, np.maximum(room, 0))
-            lp.put(rows[:, None], own.duties, weights * own.heat / period.duty[stream])
-            lp.put(rows, delta, -share * push[:, stream])
-        for way, factor in ((1, 1 - case.band[0]), (-1, 1 + case.band[1])) if case.band else ():
-            room = way * (duties[1:] - factor * duties[0]) / own.heat
-            rows = lp.rows(-np.maximum(room, 0), np.inf)
-            lp.put(rows, own.duties[1:], way)
-            lp.put(rows, own.duties[0], -way * factor)
-        for pair, least in case.required.items():
-            members = np.array([unit[:2] == pair for unit in period.units])
-            if least and members.any():
-                row = lp.rows(min(0, 1 - duties[0] @ members / least), np.inf)
-                lp.put(row, own.duties[0], members * own.heat / least)
+        """Add the network's rows on duties at every point. They are linear, so they stay exact."""
+        for at, rows, room, drift in period.duty_rows(points, flexibility):
+            on_duties = rows.on_duties * columns.heat
+            size = np.where(rows.is_balance, rows.stream_duty, abs(on_duties).max(axis=1) + 1e-300)
+            low, high = np.where(abs(room / size) < 1e-9, 0.0, room / size)
+            # A step mends a heat balance, if it may. Any other row it only makes no worse.
+            mends = rows.is_balance & (self._duties_move or at.start > 0)
+            added = lp.rows(
+                np.where(mends, low, np.minimum(low, 0)), np.where(mends, high, np.maximum(high, 0))
+            )
+            lp.put(added[..., None], columns.duties[at, None, :], on_duties / size[:, None])
+            lp.put(
+                added[..., None], columns.duties[0], rows.on_nominal * columns.heat / size[:, None]
+            )
+            lp.put(added, delta, drift / size)
 
-    def _exchangers(
+    def _add_exchanger_rows(
         self,
-        lp: LinearProgram,
+        lp: BlockProgram,
         period: PeriodArrays,
         points: Points,
         flexibility: float,
         own: Columns,
-        delta: Places,
-        sizes: tuple[Places, Floats, Floats, Any],
+        delta: Indices,
+        sizes: tuple[Indices, Floats, Floats, Any],
     ) -> None:
-        """A straight unit's two approaches, and duty <= U * area * LMTD, at every point."""
+        """Add each straight unit's two approaches, and duty <= U * area * LMTD, at every point."""
         area, areas, scale, sized = sizes
         ends, slopes = period.approaches(points, flexibility), period.slopes(points) * own.heat
-        drift, branch = points.directions @ period.inlets.T, period.branch_unit
-        turn = period.branch_glides(points) * points.duties[:, branch] / points.fractions**2
+        drift, on_fractions = points.directions @ period.inlets.T, period.fraction_slopes(points)
         # The log mean is steep near zero, so a step may take only a part of an approach.
         least = period.least_approaches(points)
         lowest = np.maximum(np.maximum(least, 0.3 * ends), np.minimum(ends, THIN))
-        lowest = lowest if len(branch) else np.minimum(lowest, ends)
+        lowest = lowest if len(points.fractions) else np.minimum(lowest, ends)
         rows = lp.rows(np.where(period.bent, -np.inf, lowest - ends), np.inf)
         lp.put(rows[..., None], own.duties[:, None, :], slopes)
         lp.put(rows, delta, drift)
-        lp.put(rows[period.branch_end, :, branch].T, own.fractions, turn)
+        lp.put(rows[..., None], own.fractions, on_fractions)
 
-        weights = np.array(_tangents(period.skews(points, ends, areas)))
+        weights = np.array(_tangents(period.log_ratios(points, ends, areas)))
         film = np.where(sized, period.resistance, 1.0)
         size = own.heat + areas / film * weights.sum(axis=0)
         weights *= areas / film / size
@@ -376,28 +435,22 @@ class SequentialLp:
         effects = np.einsum("epu,epuv->puv", weights, slopes) - np.diag(own.heat) / size[..., None]
         lp.put(rows[..., None], own.duties[:, None, :], effects)
         lp.put(rows, delta, weights.sum(axis=0) * drift)
-        lp.put(rows[:, branch], own.fractions, weights[period.branch_end, :, branch].T * turn)
+        lp.put(rows[..., None], own.fractions, (weights[..., None] * on_fractions).sum(axis=0))
         lp.put(rows, area, mean_differences(ends) * scale / film / size)
 
     def _objective(
         self,
-        lp: LinearProgram,
+        lp: BlockProgram,
         now: Iterate,
-        columns: list[Columns],
-        delta: Places,
-        capital: tuple[Places, Floats],
+        columns: StepColumns,
+        delta: Indices,
+        capital: tuple[Indices, Floats],
     ) -> float:
-        """State the merit to first order. Returns its constant part."""
+        """Add the merit to first order, and return its constant part."""
         values = self.values(now)
-        changes: dict[GoalName, list[tuple[Places, Any]]] = {
-            "cost": [
-                capital,
-                *((x.duties[0], x.heat * p * self._running) for x, p in zip(columns, self._prices)),
-            ],
-            "utility": [(x.duties[0], x.heat * w) for x, w in zip(columns, self._weights)],
-            "flexibility": [(delta, 1.0)],
-            "units": [],
-        }
+        changes = {goal: self.purchases.effects(x, columns) for goal, x in self._bills.items()}
+        changes["cost"] = [capital, *changes["cost"], *self.purchases.effects_on_pumps(columns)]
+        changes |= {"flexibility": [(delta, 1.0)], "units": []}
         if not self._goals:
             row = lp.rows(0, 0)
             lp.put(row, lp.columns(-np.inf, np.inf, 1.0), -1.0)

@@ -2,63 +2,65 @@
 
 from dataclasses import dataclass
 
-from flexhen.network.curved_operator import operator_for
+from flexhen.network.layout import Layout
 from flexhen.network.loading import is_pinched
-from flexhen.network.operation import Areas, Duties, Layout
 from flexhen.network.operator import Operator
-from flexhen.problem.case import OperatingPoint, Unit, Vertex
+from flexhen.problem.case import OperatingPoint, Vertex
+from flexhen.problem.network import Duties, Unit
 
-_INSIDE = 1 - 1e-8  # of an edge, on which rounding would decide
+_INSIDE = 1 - 1e-8  # of the way to a boundary, on which rounding would decide
 
 
 def pinched(layout: Layout, duties: Duties, point: OperatingPoint) -> list[Unit]:
+    """Return the units that no finite area serves at these duties."""
     return [unit for unit in layout.units if is_pinched(layout, unit, duties, point)]
 
 
-def _toward(start: Duties, end: Duties, share: float) -> Duties:
+def _between(start: Duties, end: Duties, share: float) -> Duties:
     return {unit: duty + share * (end[unit] - duty) for unit, duty in start.items()}
 
 
 @dataclass(frozen=True)
 class StartingDuties:
-    """The operators are at the vertex's flows, with the areas and with none. None cannot run."""
+    """The search for such duties, by two operators at the vertex's flows. None means it fails."""
 
-    sized: Operator
-    bare: Operator
-    nominal: Duties
-    areas: Areas
+    with_areas: Operator
+    unlimited: Operator
 
-    def between(self, vertex: Vertex, wanted: float, flows_moved: bool) -> Duties | None:
-        """Between a point that the areas carry and one that needs more."""
-        case, bare = self.bare.case, self.bare
+    def interpolated(self, vertex: Vertex, wanted: float, flows_moved: bool) -> Duties | None:
+        """Return duties between those of a point that the areas carry and one that needs more."""
+        case, unlimited = self.unlimited.case, self.unlimited
         direction, point = case.shifts(vertex, 1.0), OperatingPoint(case.shifts(vertex, wanted))
-        edge = bare.edge(direction, 2 * wanted + 1)
-        reach = edge.distance * _INSIDE if edge else 0.0
-        far = bare.run(OperatingPoint(case.shifts(vertex, reach)))
+        boundary = unlimited.boundary(direction, 2 * wanted + 1)
+        reach = boundary.distance * _INSIDE if boundary else 0.0
+        far = unlimited.run(OperatingPoint(case.shifts(vertex, reach)))
         if far is None or reach < wanted * (1 - 1e-6) - 1e-7:
             return None
-        near = self.sized.edge(direction, wanted)
+        near = self.with_areas.boundary(direction, wanted)
         start, distance = (near.duties, near.distance) if near else (far, reach)
         share = (wanted - distance) / (reach - distance) if reach > wanted >= distance else 1.0
-        duties = _toward(start, far, share)
+        duties = _between(start, far, share)
         if flows_moved and not near:
             duties = self._with_more_area(point) or far
+        options = [duties]
         # A unit with ample area may close an approach needlessly.
-        widest = bare.run(point) if pinched(bare.layout, duties, point) else None
-        options = [_toward(duties, widest, share) for share in (0.1, 1.0)] if widest else []
-        return min([duties, *options], key=lambda x: len(pinched(bare.layout, x, point)))
+        if pinched(unlimited.layout, duties, point) and (widest := unlimited.run(point)):
+            options += [_between(duties, widest, share) for share in (0.1, 1.0)]
+        return min(options, key=lambda x: len(pinched(unlimited.layout, x, point)))
 
     def on_curves(self, point: OperatingPoint) -> Duties | None:
-        """There a mean of two sets of duties that run need not run itself."""
-        duties = self.sized.run(point) or self._with_more_area(point)
-        if duties and pinched(self.bare.layout, duties, point):
-            return self.bare.run(point) or duties
+        """Return duties found at the point itself. On curves, a mean of two that run may not."""
+        duties = self.with_areas.run(point) or self._with_more_area(point)
+        if duties and pinched(self.unlimited.layout, duties, point):
+            return self.unlimited.run(point) or duties
         return duties
 
     def _with_more_area(self, point: OperatingPoint) -> Duties | None:
-        usual = sum(self.areas.values()) / max(1, len(self.areas))
+        """Return the duties of the least enlarged network that runs, of a few that are tried."""
+        areas = self.with_areas.layout.network.areas
+        usual = sum(areas.values()) / max(1, len(areas))
         for growth in (0.03, 0.15, 0.6):
-            larger = {x: area + growth * (area + usual / 3) for x, area in self.areas.items()}
-            if duties := operator_for(self.bare.layout, self.nominal, areas=larger).run(point):
+            larger = {unit: area + growth * (area + usual / 3) for unit, area in areas.items()}
+            if duties := Operator(self.unlimited.layout.with_areas(larger)).run(point):
                 return duties
-        return self.bare.run(point)
+        return self.unlimited.run(point)

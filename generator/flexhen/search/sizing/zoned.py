@@ -8,9 +8,9 @@ import numpy as np
 from flexhen.network.equipment import Load, working
 from flexhen.network.surface import Surface
 from flexhen.network.zones import Zones, nudged
-from flexhen.problem.case import Unit
-from flexhen.problem.envelope import ENDS, Positions
-from flexhen.search.sizing.linear_program import Floats, LinearProgram, Places
+from flexhen.problem.envelope import ENDS, Place, Positions
+from flexhen.problem.network import Unit
+from flexhen.search.sizing.blocks import BlockProgram, Floats, Indices
 from flexhen.search.sizing.points import PeriodArrays, Points
 
 THIN = 0.01  # degrees; no step closes an approach further than this
@@ -19,8 +19,10 @@ _FT_ROOM = 2e-5  # above min_ft, so that the error of a short step does not cost
 
 @dataclass(frozen=True)
 class Columns:
-    duties: Places
-    fractions: Places
+    """The columns for the steps in one period's duties and fractions."""
+
+    duties: Indices
+    fractions: Indices
     heat: Floats  # of one unit of each duty's column
 
 
@@ -36,6 +38,8 @@ class Size:
 
 
 class ZonedArrays:
+    """The zoned units of one period, as arrays that give their positions at any `Points`."""
+
     def __init__(self, period: PeriodArrays) -> None:
         self._period, layout = period, period.layout
         self._at = np.flatnonzero(period.zoned)
@@ -46,46 +50,42 @@ class ZonedArrays:
         # By unit and end, in one axis
         self._base = np.array([place.base for place in places])
         self._side = np.array([sides.index(place.side) for place in places], np.int64)
-        self._upstream = np.array([[x.upstream.get(u, 0.0) for u in period.units] for x in places])
-        own = [(at, x) for at, x in enumerate(period.branches) if x[0] in self.units]
-        self._branch = np.array([at for at, _ in own], np.int64)
-        outlets = [4 * self.units.index(x) + (1 if name == x.hot else 3) for _, (x, name) in own]
-        self._outlet = np.array(outlets, np.int64)
+        self._upstream = np.array([period.upstream(place) for place in places])
+        self._in_branch = period.in_branches([Place(x, *end) for x in self.units for end in ENDS])
 
     def _rates(self, points: Points) -> Floats:
-        """[point, unit and end, other unit]: the effect of the other's duty on a position."""
+        """Return [point, unit and end, other unit]: the other's duty's effect on a position."""
+        place, other, branch = self._in_branch
         rates = self._upstream / points.flows[:, self._side, None]
-        own = self._period.branch_unit[self._branch]
-        rates[:, self._outlet, own] /= points.fractions[self._branch]
+        rates[:, place, other] /= points.fractions[branch]
         return np.asarray(rates)
 
     def _positions(self, points: Points, flexibility: float) -> list[list[Positions]]:
-        """[point][unit]"""
+        """Return [point][unit]: each unit's four positions."""
         moves = self._period.moves(points, flexibility)[0][:, self._side]
-        found = self._base + moves + np.einsum("pev,pv->pe", self._rates(points), points.duties)
-        return [
-            [(a, b, c, d) for a, b, c, d in x] for x in found.reshape(len(found), -1, 4).tolist()
-        ]
+        flat = self._base + moves + np.einsum("pev,pv->pe", self._rates(points), points.duties)
+        return [[(a, b, c, d) for a, b, c, d in x] for x in flat.reshape(len(flat), -1, 4).tolist()]
 
     def loads(
         self, points: Points, flexibility: float
     ) -> Iterator[tuple[Unit, list[Load], list[Load]]]:
-        """Each unit with its loads where it works: at the nominal point, and at every point."""
+        """Yield each unit with its loads where it works: at the nominal point, and at every
+        point.
+        """
         positions, case = self._positions(points, flexibility), self._period.case
-        for n, (unit, surface, at) in enumerate(zip(self.units, self._surfaces, self._at)):
+        for number, (unit, surface, at) in enumerate(zip(self.units, self._surfaces, self._at)):
             duties = points.duties[:, at].tolist()
-            every = [(surface.zones(ends[n]), duty) for ends, duty in zip(positions, duties)]
+            every = [(surface.zones(ends[number]), duty) for ends, duty in zip(positions, duties)]
             yield unit, working(case, every[:1]), working(case, every)
 
-    def crosses(self, points: Points, flexibility: float) -> bool:
-        """Whether some approach, or some balance, is off."""
+    def breaks_a_limit(self, points: Points, flexibility: float) -> bool:
+        """Return whether some approach is too close, or some heat balance is off."""
         period = self._period
         if not period.bent.any():
             return False
-        lack, least = period.lack(points, flexibility), period.least_approaches(points)
-        spare = points.flows[:, : len(period.duty)] * period.spare / period.duty
-        if (lack[1:] < -1e-7).any() or (lack[1:] > spare[1:] + 1e-7).any():
+        if period.is_unbalanced(points, flexibility):
             return True
+        least = period.least_approaches(points)
         for point, row in enumerate(self._positions(points, flexibility)):
             for surface, at, ends in zip(self._surfaces, self._at, row):
                 # At a vertex, the duties may come from a program with wider tolerances.
@@ -93,24 +93,24 @@ class ZonedArrays:
                     return True
         return False
 
-    def state(
+    def add_rows(
         self,
-        lp: LinearProgram,
+        lp: BlockProgram,
         points: Points,
         flexibility: float,
         own: Columns,
-        delta: Places,
+        delta: Indices,
         sizes: Mapping[Unit, Size],
     ) -> None:
-        """Each approach, duty <= area * flux, and min_ft, by their tangents."""
+        """Add the tangents to each approach, to duty <= area * flux, and to min_ft."""
         period, least = self._period, self._period.least_approaches(points)
         rows: list[tuple[int, int, Positions, float, float, float]] = []
         for point, row in enumerate(self._positions(points, flexibility)):
-            for n, (unit, at, ends) in enumerate(zip(self.units, self._at, row)):
+            for number, (unit, at, ends) in enumerate(zip(self.units, self._at, row)):
                 duty, heat = float(points.duties[point, at]), float(own.heat[at])
-                found = self._approaches(n, ends, least[point, at]) if period.bent[at] else []
-                found += self._capacity(n, ends, duty, heat, sizes.get(unit), not point)
-                rows += [(point, n, *terms) for terms in found]
+                limits = self._approaches(number, ends, least[point, at]) if period.bent[at] else []
+                limits += self._capacity(number, ends, duty, heat, sizes.get(unit), point == 0)
+                rows += [(point, number, *terms) for terms in limits]
         at_point, of_unit, weights, on_duty, on_area, lows = map(np.array, zip(*rows))
         places, count = lp.rows(lows, np.inf), np.arange(len(rows))
         each_end = 4 * of_unit[:, None] + np.arange(4)
@@ -122,48 +122,62 @@ class ZonedArrays:
         lp.put(places, delta, (weights * drift).sum(axis=1))
         columns = np.array([sizes[x].column if x in sizes else 0 for x in self.units], np.int64)
         lp.put(places, columns[of_unit], on_area)
-        for branch, outlet in zip(self._branch, self._outlet):
-            mine, unit = of_unit == outlet // 4, period.branch_unit[branch]
-            change = rates[mine, outlet % 4, unit] * points.duties[at_point[mine], unit]
-            turn = -weights[mine, outlet % 4] * change / points.fractions[branch]
-            lp.put(places[mine], own.fractions[branch], turn)
+        turns = np.zeros((len(rows), len(points.fractions)))
+        for place, other, branch in zip(*self._in_branch):
+            mine = of_unit == place // 4
+            change = rates[mine, place % 4, other] * points.duties[at_point[mine], other]
+            turns[mine, branch] -= weights[mine, place % 4] * change / points.fractions[branch]
+        lp.put(places[:, None], own.fractions, turns)
 
     def _approaches(
-        self, n: int, ends: Positions, least: float
+        self, number: int, ends: Positions, least: float
     ) -> list[tuple[Positions, float, float, float]]:
-        """Weights on the ends, on the duty and on the area, and the least of their changes' sum."""
-        surface, found = self._surfaces[n], []
-        for at, gap in enumerate(surface.approaches(ends)):
-            low = max(least, 0.3 * gap, min(gap, THIN)) - gap
+        """Return the tangent to each of a unit's approaches.
+
+        Each has weights on the ends, on the duty and on the area, and the least that their sum may
+        be.
+        """
+        surface, limits = self._surfaces[number], []
+        for at, approach in enumerate(surface.approaches(ends)):
+            low = max(least, 0.3 * approach, min(approach, THIN)) - approach
             low = 0.0 if 0 < low < 3e-6 else low  # rounding, which it may be unable to undo
-            low = low if surface.is_inside(ends, at) else -np.inf
-            found.append((surface.approach_plane(ends, at).weights, 0.0, 0.0, low))
-        return found
+            low = low if surface.has(ends, at) else -np.inf
+            limits.append((surface.approach_plane(ends, at).weights, 0.0, 0.0, low))
+        return limits
 
     def _capacity(
-        self, n: int, ends: Positions, duty: float, heat: float, size: Size | None, nominal: bool
+        self,
+        number: int,
+        ends: Positions,
+        duty: float,
+        heat: float,
+        size: Size | None,
+        nominal: bool,
     ) -> list[tuple[Positions, float, float, float]]:
+        """Return the tangent to a unit's capacity and, at nominal, to its Ft, as `_approaches`
+        does.
+        """
         if size is None:
             return []
 
         def zones_at(ends: Positions) -> Zones:
-            return self._surfaces[n].zones(ends)._replace(shells=size.shells)
+            return self._surfaces[number].zones(ends)._replace(shells=size.shells)
 
         zones = zones_at(ends)
-        floor = zones.least_lift()
-        lift = max(0.0, floor + THIN / 10)
-        step = 1e-5 * (lift - floor)
+        floor = zones.least_offset()
+        offset = max(0.0, floor + THIN / 10)
+        step = 1e-5 * (offset - floor)
         near = [zones_at(nudged(ends, at, step)) for at in range(4)]
-        flux = zones.flux(lift)
-        rates = [size.area * (x.flux(lift) - flux) / step for x in near]
+        flux = zones.flux(offset)
+        rates = [size.area * (x.flux(offset) - flux) / step for x in near]
         whole = heat + sum(map(abs, rates)) / 2
         a, b, c, d = (rate / whole for rate in rates)
         room = max(0.0, size.area * flux - duty) / whole
-        found = [((a, b, c, d), -1 / whole, flux * size.scale / whole, -room)]
+        limits = [((a, b, c, d), -1 / whole, flux * size.scale / whole, -room)]
         if nominal:
-            ft = zones.ft(lift)
-            a, b, c, d = (100 * (x.ft(lift) - ft) / step for x in near)
+            ft = zones.ft(offset)
+            a, b, c, d = (100 * (x.ft(offset) - ft) / step for x in near)
             binds = size.shells and size.least_ft and ft >= size.least_ft and duty > 1e-6 * heat
             low = 100 * min(0.0, size.least_ft + _FT_ROOM - ft) if binds else -np.inf
-            found.append(((a, b, c, d), 0.0, 0.0, low))
-        return found
+            limits.append(((a, b, c, d), 0.0, 0.0, low))
+        return limits

@@ -31,9 +31,10 @@ class Settings:
     solver: str = "highs"
     gap: float = 0.0
     threads: int | None = None
-    lanes: int = 1  # solves that may run side by side
+    processes: int = 1  # solves that may run side by side
     options: dict[str, str] = field(default_factory=dict)
     templates: Path | None = None
+    changes_model: bool = False  # if so, the templates are only for a model that is "written"
 
 
 class _TooLate(Exception):
@@ -65,7 +66,7 @@ class FileRunner:
         self._closed = False
 
     def __enter__(self) -> Self:
-        self._idle += reversed([self._start() for _ in range(self._settings.lanes)])
+        self._idle += reversed([self._start() for _ in range(self._settings.processes)])
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -85,11 +86,12 @@ class FileRunner:
         started = time.monotonic()
         (step,) = program.steps
         settings = self._settings
+        templates = None if settings.changes_model and purpose != "written" else settings.templates
         file: LpFile | GamsFile
         if self.solver.reads_gams:
-            file = GamsFile(program, settings.templates, self._variant)
+            file = GamsFile(program, templates, self._variant)
         else:
-            file = LpFile(program, step, settings.templates)
+            file = LpFile(program, step, templates)
         self.solves = number = next(self._numbers)
         path = self.folder / f"{number:04d}-{step.name}{file.suffix}"
         deadline = math.inf if seconds is None else started + seconds

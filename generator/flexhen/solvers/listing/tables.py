@@ -17,7 +17,7 @@ def to_number(text: str) -> float | None:
     return _WORDS[text] if text in _WORDS else float(text.replace("INF", str(math.inf)))
 
 
-def by_column(tables: Mapping[str, Values]) -> dict[str, float]:
+def by_column(tables: Mapping[str, Mapping[tuple[str, ...], float | None]]) -> dict[str, float]:
     """Each value under its column's name, as `z(H1,C1,2)`."""
     return {
         f"{name}({','.join(labels)})" if labels else name: value

@@ -1,4 +1,4 @@
-"""A network as the annealer's rows."""
+"""A network as the annealer's arrays."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,9 +16,10 @@ class Candidate:
     streams: frozenset[int]
     units: Array
     duty: Array
-    bias: Array
+    flow_weight: Array
 
     def rows(self, streams: frozenset[int]) -> "Candidate":
+        """Return the units of these streams, as a candidate."""
         keep = [
             at
             for at, stream in enumerate(self.units["node"].min(axis=1).tolist())
@@ -28,14 +29,16 @@ class Candidate:
 
     def taken(self, rows: list[int], streams: frozenset[int]) -> "Candidate":
         # An index would copy records field by field.
-        return Candidate(streams, self.units.take(rows), self.duty[rows], self.bias[rows])
+        """Return the units in these rows, as a candidate for these streams."""
+        return Candidate(streams, self.units.take(rows), self.duty[rows], self.flow_weight[rows])
 
     @staticmethod
     def joined(parts: Iterable["Candidate"]) -> "Candidate":
-        streams, units, duty, bias = zip(*(vars(part).values() for part in parts))
+        """Return the one candidate that has the units of all these parts."""
+        streams, units, duty, flow_weight = zip(*(vars(part).values() for part in parts))
         return Candidate(
             frozenset().union(*streams),
             np.concatenate(units, dtype=state.UNIT),
             np.concatenate(duty),
-            np.concatenate(bias),
+            np.concatenate(flow_weight),
         )

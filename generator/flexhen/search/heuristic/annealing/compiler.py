@@ -20,18 +20,18 @@ _FAST = {"reassoc", "contract", "arcp", "nsz"}
 
 
 def compiled(function: Function) -> Function:
-    """For a function that only other compiled functions call."""
+    """Compile a function that only other compiled functions call, and inline it there."""
     jit = numba.njit(fastmath=_FAST, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
     return cast(Function, jit(function))
 
 
 def compiled_apart(function: Function) -> Function:
-    """The same, for one with few arguments that is called from several places."""
+    """Compile a function without inlining it: for a small one with several callers."""
     return cast(Function, numba.njit(fastmath=_FAST, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
-    """For the function that Python calls. It is cached with all that it calls."""
+    """Compile the function that Python calls, and cache it with all that it calls."""
     folder, usual = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or "")
     try:
@@ -41,7 +41,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
 
 
 def cache_folder() -> Path | None:
-    """A folder for this very source, or None if none can be written.
+    """Return the cache folder for this very source, or None if none can be written.
 
     numba notices a change to the cached function's own file, but not to the files that it calls.
     """

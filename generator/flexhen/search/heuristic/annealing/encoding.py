@@ -3,14 +3,17 @@
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from flexhen.network.operation import Operation
-from flexhen.problem.case import Case, Fractions, Unit
+from flexhen.problem.case import Case
+from flexhen.problem.network import Fractions, Network, Operation, Unit
 from flexhen.problem.schema import SHELL_1_2
+from flexhen.problem.stages import stagewise_network
 from flexhen.search.heuristic.annealing import state
 from flexhen.search.heuristic.annealing.candidate import Candidate
+from flexhen.search.heuristic.annealing.rules import REST
 from flexhen.search.heuristic.annealing.starts import Starts
 from flexhen.search.heuristic.annealing.state import COLD, FIRST_INLET, HOT, MIDDLE, Array, Chain
 from flexhen.search.heuristic.prices import Prices
@@ -18,8 +21,16 @@ from flexhen.search.heuristic.prices import Prices
 _MOST_ON_A_STREAM = 100
 
 
+class Rest(NamedTuple):
+    """What the streams outside a chain use of the limits: units, utility, and each rule's sum."""
+
+    units: int
+    utility: float
+    totals: Array | float
+
+
 class Encoding(Starts):
-    """Chains on the plant's arrays, and their networks back as units and duties."""
+    """The translation between a case and the annealer: chains go in, and networks come out."""
 
     def __init__(self, case: Case, possible: Sequence[Unit], prices: Prices) -> None:
         super().__init__(case, possible, prices)
@@ -37,26 +48,27 @@ class Encoding(Starts):
     @property
     def pinned(self) -> bool:
         """Whether existing units must stay in their stages, as the linear model has them."""
-        return bool(self.case.kept and not self.prices.cost)
+        return self.case.is_retrofit and not self.prices.cost
 
     @property
     def excess_unit(self) -> float:
         return self.penalty if self.prices.excess_unit is None else self.prices.excess_unit
 
     def _settings(self) -> Array:
-        """Those that all chains share."""
+        """Return the settings that all chains share."""
         case, prices, run = self.case, self.prices, np.zeros(1, state.RUN)
         below, above = case.band or (1.0, -1.0)
         equipment, in_shells = case.equipment, case.equipment.type == SHELL_1_2
         limited = equipment.max_area or equipment.min_area or any(self._hardware["shells"])
         split_charge = prices.cost * case.charge("split")
+        frozen = self._hardware["frozen"].any()
         settings = {
             "detailed": case.curved or bool(prices.cost and (in_shells or limited)),
             "curved": case.curved, "in_shells": in_shells, "min_ft": equipment.min_ft,
             "max_area": equipment.max_area or math.inf, "min_area": equipment.min_area,
             "min_fraction": equipment.min_fraction, "most_moves": case.most_moves,
             "most_changes": math.inf if case.most_changes is None else case.most_changes,
-            "piped": bool(case.kept and (case.counts_changes or case.frozen or split_charge)),
+            "piped": case.is_retrofit and bool(case.counts_changes or frozen or split_charge),
             **{x: prices.cost * case.charge(x) for x in ("enlarge", "move", "repipe", "split")},
             "streams": len(self.streams), "periods": len(self._share),
             "isothermal": not prices.cost, "sized": prices.cost > 0,
@@ -70,37 +82,34 @@ class Encoding(Starts):
             run[name] = value
         return run
 
-    def chain(self, start: Candidate, rest: Candidate | None, stages: int, seed: int) -> Chain:
-        """A chain on the streams of `start`. The `rest` of the plant uses some of the limits."""
-        case, prices, columns = self.case, self.prices, self._columns(start.streams)
+    def chain(self, start: Candidate, rest: Rest | None, stages: int, seed: int) -> Chain:
+        """Return a chain on the streams of `start`. The `rest` of the plant uses some limits."""
+        prices, columns = self.prices, self._columns(start.streams)
+        rules = self.rules.for_a_chain(start.streams)
         count, periods = len(start.units), len(self._share)
         slots = max(count, 3 * len(start.streams)) + 12
         run, units = self._run.copy(), np.zeros(slots, state.UNIT)
         units[:count] = start.units
         units["alive"], units["cost"], units["utility"] = False, 0, 0
-        duty, bias = np.zeros((2 * slots, periods, len(columns))), np.ones((2 * slots, periods, 2))
-        duty[:count], bias[:count] = start.duty[:, :, columns], start.bias
-        required = [
-            pair
-            for pair in ((self.index[hot], self.index[cold]) for hot, cold in sorted(case.required))
-            if start.streams & {*pair}
-        ]
+        duty, flow_weight = (
+            np.zeros((2 * slots, periods, len(columns))),
+            np.ones((2 * slots, periods, 2)),
+        )
+        duty[:count], flow_weight[:count] = start.duty[:, :, columns], start.flow_weight
         rows = {
             state.HOT_CHOICES: self._choices(start.streams, HOT),
             state.COLD_CHOICES: self._choices(start.streams, COLD),
             state.FREE: range(count, slots),
-            state.REQUIRED_HOT: [hot for hot, _ in required],
-            state.REQUIRED_COLD: [cold for _, cold in required],
         }
-        lists = np.zeros((state.LISTS, slots + len(self._nodes) + len(required)), np.int64)
+        lists = np.zeros((state.LISTS, slots + len(self._nodes)), np.int64)
         for row, items in rows.items():
             lists[row, : len(items)] = items
         settings = {
-            "columns": len(columns), "stages": stages, "required": len(required),
+            "columns": len(columns), "stages": stages, "rules": len(rules),
             "hot_choices": len(rows[state.HOT_CHOICES]),
             "cold_choices": len(rows[state.COLD_CHOICES]),
-            "most_units": prices.most_units - (len(rest.units) if rest else 0),
-            "most_utility": prices.most_utility - (rest.units["utility"].sum() if rest else 0),
+            "most_units": prices.most_units - (rest.units if rest else 0),
+            "most_utility": prices.most_utility - (rest.utility if rest else 0),
             "random": np.random.SeedSequence(seed).generate_state(1, np.uint64)[0] | np.uint64(1),
             "free": slots - count, "new_count": count,
         }  # fmt: skip
@@ -109,15 +118,18 @@ class Encoding(Starts):
         nodes = self._nodes.copy()
         for stream in start.streams & self._flow_column.keys():
             nodes[stream]["flow_column"] = columns.index(self._flow_column[stream])
+        totals = np.zeros((2, len(rules), periods, 3))
+        totals[REST] = rest.totals if rest else 0.0
         inlet = np.zeros((4 * slots, periods, len(columns)))
         return Chain(
             run, nodes, self._pairs, units, lists, self._share, self._slope,
             np.ascontiguousarray(self._supply[:, :, columns]),
-            np.ascontiguousarray(self._ends[..., columns]), self._surcharge, duty, bias,
+            np.ascontiguousarray(self._ends[..., columns]), self._surcharge, duty, flow_weight,
             np.zeros((len(self.streams), 2, min(slots, _MOST_ON_A_STREAM)), np.int64),
             inlet, inlet.copy(),
             np.zeros((2, len(columns))), np.zeros((2, len(columns))), np.zeros(len(columns)),
             self._curves, self._hardware, np.zeros((state.LOADS_A_PERIOD * periods, 4)),
+            rules, self.rules.terms, self.rules.covers, totals,
         )  # fmt: skip
 
     def _choices(self, streams: frozenset[int], side: int) -> list[int]:
@@ -130,14 +142,15 @@ class Encoding(Starts):
         return [state.NOMINAL, MIDDLE, *own] if own else [state.NOMINAL]
 
     def read(self, chain: Chain, streams: frozenset[int]) -> Candidate:
+        """Return the network that a chain holds."""
         slots, columns = np.flatnonzero(chain.units["alive"]), self._columns(streams)
         duty = np.zeros((len(slots), len(self._share), self._width))
         duty[:, :, :FIRST_INLET] = chain.duty[slots][:, :, :1]
         duty[:, :, columns] = chain.duty[slots]
-        return Candidate(streams, chain.units.take(slots), duty, chain.bias[slots])
+        return Candidate(streams, chain.units.take(slots), duty, chain.flow_weight[slots])
 
     def parts(self, candidate: Candidate) -> list[Candidate]:
-        """Its groups of streams that share no match, and so run and cost on their own."""
+        """Return a candidate's connected parts, each of which runs and costs on its own."""
         if self.case.counts_changes:
             return [candidate]
         group = {stream: frozenset([stream]) for stream in candidate.streams}
@@ -152,24 +165,25 @@ class Encoding(Starts):
         return [candidate.taken(own, streams) for streams, own in rows.items()]
 
     def cost(self, candidate: Candidate) -> float:
-        """Its energy, but for limits and rules."""
+        """Return a candidate's energy, without the penalties for limits and rules."""
         return float(candidate.units["cost"].sum()) + self.prices.unit * len(candidate.units)
 
     def running_cost(self, candidate: Candidate) -> float:
-        """The part of its energy that utilities make up."""
+        """Return the part of a candidate's energy that utilities make up."""
         prices = self._pairs["price"][tuple(candidate.units["node"].T)]
         return float(prices @ candidate.duty[:, :, state.NOMINAL] @ self._share)
 
     def is_real(self, candidate: Candidate) -> bool:
+        """Return whether a candidate does without artificial utilities."""
         return {*self.artificial}.isdisjoint(candidate.units["node"].ravel().tolist())
 
     def _equipment(self, candidate: Candidate) -> Candidate:
-        """Without the rows that stand for heat left in a stream."""
+        """Return a candidate without the rows that stand for heat left in a stream."""
         rows = np.flatnonzero(candidate.units["node"].max(axis=1) < min(self.free))
         return candidate.taken(rows.tolist(), candidate.streams)
 
     def packed_stages(self, candidate: Candidate) -> list[int]:
-        """Each unit's earliest stage that keeps the order on every stream."""
+        """Return each unit's earliest stage that keeps the order on every stream."""
         nodes, stages = candidate.units["node"].tolist(), candidate.units["stage"].tolist()
         if self.pinned:
             return list(stages)
@@ -189,33 +203,37 @@ class Encoding(Starts):
         return packed
 
     def units(self, candidate: Candidate) -> list[Unit]:
-        """In the order of its rows."""
+        """Return a candidate's units, in the order of its rows."""
         candidate = self._equipment(candidate)
         rows = zip(candidate.units["node"].tolist(), self.packed_stages(candidate))
         return [Unit(self.names[hot], self.names[cold], stage) for (hot, cold), stage in rows]
 
-    def moved(self, candidate: Candidate) -> dict[Unit, Unit]:
-        """Where each existing unit of a retrofit now stands."""
-        rows = zip(self.units(candidate), self._equipment(candidate).units)
-        return {self.existing[row["hardware"] - 1]: x for x, row in rows if row["hardware"]}
+    def network(self, candidate: Candidate) -> Network:
+        """Return a candidate as a network, in which each existing unit has its own hardware."""
+        units = self.units(candidate)
+        rows = zip(units, self._equipment(candidate).units)
+        moved = {self.existing[row["hardware"] - 1]: unit for unit, row in rows if row["hardware"]}
+        return stagewise_network(self.case, units, moved)
 
     def idle(self, candidate: Candidate) -> list[Unit]:
-        """The units that work at no point."""
+        """Return the units of a candidate that work at no point."""
         rows = zip(self.units(candidate), self._equipment(candidate).duty)
         return [unit for unit, duty in rows if not duty.any()]
 
     def operations(self, candidate: Candidate) -> tuple[Operation, ...]:
-        """The nominal duties and the split fractions of each period."""
+        """Return a candidate's nominal duties and split fractions in each period."""
         candidate = self._equipment(candidate)
         units, found = self.units(candidate), []
         loads = candidate.duty[:, :, :FIRST_INLET].max(axis=2)
         for p, period in enumerate(self.case.periods):
             on = {*period.stream, *period.utility}
-            idle = [not loads[at].any() and {*unit[:2]} <= on for at, unit in enumerate(units)]
+            idle = [not loads[at].any() and {*unit.sides} <= on for at, unit in enumerate(units)]
             rows = [at for at in range(len(units)) if loads[at, p] > 0 or idle[at]]
             latent = {name for name, stream in period.stream.items() if stream.latent}
-            bias = np.where([[x in latent for x in u[:2]] for u in units], 1, candidate.bias[:, p])
-            flows = {units[at]: loads[at, p] * bias[at] for at in rows}
+            flow_weight = np.where(
+                [[x in latent for x in u.sides] for u in units], 1, candidate.flow_weight[:, p]
+            )
+            flows = {units[at]: loads[at, p] * flow_weight[at] for at in rows}
             duties = {units[at]: float(candidate.duty[at, p, 0]) for at in rows}
             found.append(Operation(duties, self._fractions(flows) if self.prices.cost else None))
         return tuple(found)
@@ -224,7 +242,7 @@ class Encoding(Starts):
         splits: dict[tuple[str, int, int], list[Unit]] = {}
         for unit, side in itertools.product(flows, (HOT, COLD)):
             if unit.stage and unit[side] in self.case.stream:
-                splits.setdefault((unit[:2][side], side, unit.stage), []).append(unit)
+                splits.setdefault((unit.sides[side], side, unit.stage), []).append(unit)
         fractions = {}
         for (name, side, _), branches in (x for x in splits.items() if x[1][1:]):
             whole = sum(flows[branch][side] for branch in branches)

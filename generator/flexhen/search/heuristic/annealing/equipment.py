@@ -5,11 +5,12 @@ from typing import Any
 
 from flexhen.problem.schema import MAX_SHELLS
 from flexhen.search.heuristic.annealing.compiler import compiled, compiled_apart
-from flexhen.search.heuristic.annealing.exchanger import area_cost, correction, zones
+from flexhen.search.heuristic.annealing.exchanger import area_cost, ft_correction, zones
 from flexhen.search.heuristic.annealing.pricing import (
     SLACK,
+    buy,
     least_approach,
-    priced,
+    price_utilities,
     runs_in,
     serves,
 )
@@ -35,15 +36,15 @@ _USUAL_EXPONENT = 0.8
 
 @compiled
 def branches_wide_enough(chain: Chain, stream: int) -> bool:
-    """Each one that works takes at least the least share of the flow."""
+    """Return whether each working branch of a stream has `min_fraction` of its flow."""
     node, side = chain.nodes[stream], chain.nodes[stream].side
     for period in range(chain.run[0].periods):
         order, flow, least = 0, 0.0, math.inf
-        for at in range(node.degree[node.bank]):
-            slot = chain.route[stream, node.bank, at]
+        for at in range(node.degree[node.buffer]):
+            slot = chain.route[stream, node.buffer, at]
             if chain.units[slot].order[side] != order:
                 order, flow, least = chain.units[slot].order[side], 0.0, math.inf
-            own = load(chain, slot, period) * chain.bias[slot, period, side]
+            own = load(chain, slot, period) * chain.flow_weight[slot, period, side]
             flow, least = flow + own, min(least, own) if own > 0 else least
             if least < chain.run[0].min_fraction * flow:
                 return False
@@ -52,10 +53,10 @@ def branches_wide_enough(chain: Chain, stream: int) -> bool:
 
 @compiled
 def _state(chain: Chain, slot: int, period: int, which: int, ratio: float) -> Any:
-    """Its duty and its four positions: at nominal (0), or at a vertex that may be its hardest.
+    """Return a unit's duty and four positions, at nominal or at a vertex that may be its hardest.
 
-    1 and 2 have most duty for the sum of its approaches, which is now `ratio`, and 3 has most duty.
-    4 is closest at the hot end, and 5 at the cold end.
+    `which` is 0 for nominal. 1 and 2 have the most duty for the sum of the approaches, which is now
+    `ratio`, and 3 has the most duty. 4 is closest at the hot end, and 5 at the cold end.
     """
     hot, cold = passage(chain, slot, HOT), passage(chain, slot, COLD)
     column = MIDDLE if which else NOMINAL
@@ -78,13 +79,13 @@ def _state(chain: Chain, slot: int, period: int, which: int, ratio: float) -> An
 
 @compiled_apart
 def _area_in(loads: Array, count: int, shells: int) -> Any:
-    """The most that any load needs, the Ft of that load, and the least Ft at a nominal point."""
+    """Return the most area that any load needs, that load's Ft, and the least nominal Ft."""
     most, its, nominal = 0.0, 1.0, 1.0
     for at in range(count):
         if loads[at, AREA] > 0:
             ft = 1.0
             if shells:
-                ft = correction(loads[at, FIRST], loads[at, SECOND], loads[at, SPREAD], shells)
+                ft = ft_correction(loads[at, FIRST], loads[at, SECOND], loads[at, SPREAD], shells)
             if ft <= 0:
                 return math.inf, 0.0, 0.0
             nominal = nominal if at % LOADS_A_PERIOD else min(nominal, ft)
@@ -95,7 +96,7 @@ def _area_in(loads: Array, count: int, shells: int) -> Any:
 
 @compiled
 def _new_shells(chain: Chain, pair: Any, count: int, least: float) -> Any:
-    """The area, and the fewest 1-2 shells, by the same rule as the sizing has."""
+    """Return a new unit's area and its fewest 1-2 shells, by the rule that sizing uses."""
     run = chain.run[0]
     power = pair.exponent if pair.exponent < 1 else _USUAL_EXPONENT
     chosen, best = 0, math.inf
@@ -112,7 +113,7 @@ def _new_shells(chain: Chain, pair: Any, count: int, least: float) -> Any:
 
 @compiled
 def price_in_detail(chain: Chain, slot: int) -> Any:
-    """As `price` does."""
+    """Set a unit's `new_cost` and `new_utility`, with zones and shells. False if it fails."""
     run, unit = chain.run[0], chain.units[slot]
     hot, cold = unit.node[HOT], unit.node[COLD]
     pair, bent = chain.pairs[hot, cold], chain.nodes[hot].bent or chain.nodes[cold].bent
@@ -142,7 +143,7 @@ def price_in_detail(chain: Chain, slot: int) -> Any:
                 chain.loads[row, AREA] = duty * area * (own.resistance if own.resistance else 1.0)
                 chain.loads[row, FIRST], chain.loads[row, SECOND] = first, second
                 chain.loads[row, SPREAD] = spread
-    priced(chain, slot)
+    price_utilities(chain, slot)
     if not sized:
         return True
     level, shells = chain.nodes[hot].level or chain.nodes[cold].level, 1
@@ -153,6 +154,7 @@ def price_in_detail(chain: Chain, slot: int) -> Any:
         return False
     bought = area - own.owned if unit.kept else max(area, run.min_area)
     shells = max(shells, math.ceil(min(bought / run.max_area, 1e6)))
+    unit.new_area = own.owned + max(0.0, bought)
     if bought > 0:
-        unit.new_cost += shells * area_cost(pair, bought / shells) + run.enlarge * unit.kept
+        buy(unit, shells * area_cost(pair, bought / shells) + run.enlarge * unit.kept)
     return shells <= MAX_SHELLS

@@ -1,4 +1,4 @@
-"""What a set of streams would cost as a part, guessed from the sets annealed so far."""
+"""An estimate of what a set of streams would cost as a part, from the sets annealed so far."""
 
 import numpy as np
 
@@ -21,11 +21,14 @@ class Estimates:
         self._fit = np.zeros(self._features.shape[1])
 
     def of(self, members: Array) -> Array:
-        """For each row of 0 and 1."""
+        """Return the estimated cost of each set of streams, given as a row of 0 and 1."""
         return times(self._describe(members), self._fit)
 
     def learn(self, members: Array, costs: Array, error: float) -> None:
-        """A set that misses the fit by more than `error`, as after a poor chain, counts less."""
+        """Fit the estimates again, with these sets and their costs.
+
+        A set that misses the fit by more than `error`, as after a poor chain, counts less.
+        """
         latest = slice(-tuning.ESTIMATE_SAMPLES, None)
         rows = self._features = np.concatenate([self._features, self._describe(members)])[latest]
         self._costs = np.concatenate([self._costs, costs])[latest]
@@ -43,7 +46,7 @@ class Estimates:
 
 
 def _needs(case: Case) -> Array:
-    """[stream, period, approach, temperature]: the heat that it lacks above that temperature."""
+    """Return the heat that a stream lacks above a level: [stream, period, approach, level]."""
     ends = [end for period in case.periods for s in period.streams for end in s.shifted]
     levels = np.quantile(ends, np.linspace(0, 1, tuning.ESTIMATE_LEVELS))
     span = np.median([stream.span for stream in case.streams]) or np.ptp(ends)

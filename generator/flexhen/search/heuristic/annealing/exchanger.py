@@ -9,7 +9,7 @@ from flexhen.search.heuristic.annealing.state import FILM, FROM, LEVEL, SLOPE, A
 
 @compiled
 def conductance(duty: float, first: float, second: float) -> float:
-    """UA: the duty over the log-mean temperature difference."""
+    """Return UA: the duty over the log-mean of the two approaches."""
     if duty <= 0:
         return 0.0
     if min(first, second) <= 0:
@@ -21,17 +21,21 @@ def conductance(duty: float, first: float, second: float) -> float:
 
 @compiled
 def area_cost(pair: Any, area: float) -> Any:
-    """The part of a unit's cost that grows with its area."""
+    """Return the part of a unit's cost that grows with its area."""
     return pair.coefficient * (area if pair.exponent == 1 else area**pair.exponent)
 
 
 @compiled_apart
-def correction(first: float, second: float, spread: float, shells: int) -> float:
-    """Ft of 1-2 shells in series, or 0 where they cannot reach these temperatures."""
-    skew = math.log(first / second)
-    half = skew / (2 * shells)
-    mean = (first - second) / skew if abs(skew) > 1e-6 else first
-    both = 2 * shells * mean * (half / math.tanh(half) if abs(skew) > 1e-6 else 1.0)
+def ft_correction(first: float, second: float, spread: float, shells: int) -> float:
+    """Return Ft of 1-2 shells in series, or 0 where they cannot reach these temperatures.
+
+    `first` and `second` are the approaches, and `spread` is the root of the sum of the squares of
+    the two sides' changes of temperature. `network/zones.py` has the formula.
+    """
+    log_ratio = math.log(first / second)
+    half = log_ratio / (2 * shells)
+    mean = (first - second) / log_ratio if abs(log_ratio) > 1e-6 else first
+    both = 2 * shells * mean * (half / math.tanh(half) if abs(log_ratio) > 1e-6 else 1.0)
     if both <= spread:
         return 0.0
     return 1 / (2 * shells * mean * conductance(1.0, both + spread, both - spread))
@@ -47,14 +51,17 @@ def _segment(curves: Array, period: int, node: int, position: float) -> Any:
 
 @compiled
 def temperature(curves: Array, period: int, node: int, position: float) -> Any:
+    """Return the temperature of a stream or utility at a position."""
     at = _segment(curves, period, node, position)
     return curves[period, node, at, LEVEL] + curves[period, node, at, SLOPE] * position
 
 
 @compiled_apart
 def zones(curves: Array, period: int, hot: int, cold: int, ends: Any, films: bool) -> Any:
-    """For a unit of duty its area, or with no `films` its UA. Then the closest approach, those at
-    its two ends, and the spread that Ft depends on. `ends` are its four positions.
+    """Return a unit's area for each unit of duty, added up zone by zone, and its approaches.
+
+    The values are the area (UA if `films` is false), the closest approach, those at the two ends,
+    and the spread that Ft depends on. `ends` are the unit's four positions.
     """
     hot_in, hot_out, cold_in, cold_out = ends
     a, b = _segment(curves, period, hot, hot_in), _segment(curves, period, cold, cold_out)

@@ -24,7 +24,7 @@ _BELOW = 1e-6  # degrees: the heat of a change of phase lies above a level this 
 
 
 class GroupCosts:
-    """What a group of streams would cost by itself, at the annealer's prices."""
+    """The cost of a group of streams by itself, at the annealer's prices."""
 
     def __init__(self, plant: PlantArrays) -> None:
         case = plant.case
@@ -44,7 +44,7 @@ class GroupCosts:
         self.terms = np.concatenate([rows, *(x.needs for x in self._cascades)]).astype(np.float32)
 
     def of(self, sums: Array) -> Array:
-        """For each column, which is the sum of some streams' `terms`."""
+        """Return the cost of each column of `sums`, which adds up some streams' `terms`."""
         count, start, cost = sums[_COUNT], _NEEDS, np.zeros(sums.shape[1])
         for cascade in self._cascades:
             cost += cascade.cost(sums[start : start + len(cascade.needs)])
@@ -60,9 +60,9 @@ class _Cascade:
     """One period's problem table, in zones between the temperatures of its utilities."""
 
     def __init__(self, plant: PlantArrays, period: Case, levels: int) -> None:
-        prices = [(u, plant.rates(period, u)[0]) for u in period.utilities]
-        heaters = [(u.hot_end - u.contribution, price) for u, price in prices if u.heats]
-        coolers = [(u.cold_end + u.contribution, price) for u, price in prices if u.cools]
+        prices = [(u, plant.rates(period, u, heats=True)[0]) for u in period.utilities]
+        heaters = [(u.hot_end - u.contribution, x) for u, x in prices if u.serves_alone(True)]
+        coolers = [(u.cold_end + u.contribution, x) for u, x in prices if u.serves_alone(False)]
         spans = [piece.shifted for piece in pieces_of(period.streams)]
         ends = sorted({end for low, high in spans for end in (low - _BELOW, high)})
         grid = {*np.quantile(ends or [0.0], np.linspace(0, 1, levels), method="nearest").tolist()}
@@ -84,7 +84,7 @@ class _Cascade:
         self._cool = period.share * -np.diff([*cool[::-1], 0.0])
 
     def cost(self, needs: Array) -> Array:
-        """Each zone buys what those beyond it need not, from the cheapest utility that can."""
+        """Return the utilities' cost. Each zone buys what it lacks from the cheapest that can."""
         peaks = np.array([needs[zone].max(axis=0) for zone in self._zones])
         heating = np.maximum.accumulate(peaks)
         cooling = np.maximum.accumulate(peaks[::-1]) - needs[-1]
@@ -95,7 +95,7 @@ class Grouping:
     """Groups of pieces, and swaps between them. A piece is streams that must stay together."""
 
     def __init__(self, costs: GroupCosts, groups: Sequence[Sequence[Streams]], most: int) -> None:
-        """No swap takes a group past `most` streams."""
+        """Start from these groups. No swap takes a group past `most` streams."""
         self._costs, self._most = costs, most
         self._pieces = [piece for group in groups for piece in group]
         # Each group has an empty piece too, so that a move is a swap like any other.
@@ -121,11 +121,13 @@ class Grouping:
         self._others[:, members] = whole - self._terms[:, members]
         self._cost[group] = self._costs.of(whole)[0]
 
-    def sweep(self, blur: float, chance: random.Random) -> None:
-        """Offer each piece every swap. Each `blur` that one costs makes it e times less likely."""
+    def sweep(self, temperature: float, chance: random.Random) -> None:
+        """Offer each piece every swap, and draw one by its Boltzmann weight at this temperature."""
         draw = np.random.default_rng(chance.getrandbits(63))
         for piece in draw.permutation(len(self._pieces)).tolist():
-            other = int(np.argmin(self._changes(piece) - blur * draw.gumbel(size=len(self._home))))
+            other = int(
+                np.argmin(self._changes(piece) - temperature * draw.gumbel(size=len(self._home)))
+            )
             here, there = self._home[piece], self._home[other]
             if here != there:
                 self._home[piece] = there
@@ -134,7 +136,7 @@ class Grouping:
                 self._add_up(there)
 
     def _changes(self, piece: int) -> Array:
-        """Of the cost, if it is swapped with each piece."""
+        """Return the change of cost from swapping this piece with each other piece."""
         home = self._home[piece]
         change = -self._cost[self._home] - self._cost[home]
         for sums in (
@@ -149,8 +151,8 @@ class Grouping:
 
 
 def first_grouping(plant: PlantArrays, pieces: Sequence[Streams]) -> Grouping:
-    """The pieces cut in their order, with room to spare in each group."""
-    most, groups = tuning.FIRST_PATCH_STREAMS, [[pieces[0]]]
+    """Return the pieces cut into groups in their order, with room to spare in each."""
+    most, groups = tuning.FIRST_GROUP_STREAMS, [[pieces[0]]]
     for piece in pieces[1:]:
         if sum(map(len, groups[-1])) + len(piece) > most * tuning.GROUP_FILL:
             groups.append([])

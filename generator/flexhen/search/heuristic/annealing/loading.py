@@ -18,12 +18,16 @@ _FROM_CACHE = 3.0  # seconds; a load that takes longer has found the cache unfit
 
 
 def is_compiled() -> bool:
+    """Return whether the annealer's machine code is loaded or cached."""
     folder = cache_folder()
     return bool(anneal.signatures or (folder and any(folder.rglob("*.nbi"))))
 
 
 def load_annealer(clock: Clock, encoding: Encoding) -> None:
-    """Compiling does not count against the time limit, and Ctrl-C need not wait for it."""
+    """Load or compile the annealer.
+
+    Compiling does not count against the time limit, and Ctrl-C need not wait for it.
+    """
     if anneal.signatures:
         return
     chain, errors = encoding.chain(encoding.first_network, None, 1, 0), []
@@ -45,7 +49,7 @@ def load_annealer(clock: Clock, encoding: Encoding) -> None:
         loader.join(_FROM_CACHE)
     if loader.is_alive():
         log.info(
-            "Compiling the search, which takes about half a minute beside any time limit. "
+            "Compiling the search, which takes most of a minute beside any time limit. "
             + ("This happens once." if folder else "To keep it, set NUMBA_CACHE_DIR to a folder.")
         )
     with clock.paused():
@@ -63,7 +67,7 @@ def compile_ahead(case: Case, clock: Clock) -> None:
 
 
 def load_ahead(case: Case, clock: Clock) -> None:
-    """From the cache only, since the search may turn out not to need it."""
+    """Load the annealer only if it is cached, since the search may not need it."""
     if is_compiled() and not anneal.signatures:
         _load_for(case, clock)
 

@@ -26,20 +26,20 @@ from flexhen.search.heuristic.annealing.state import (
 
 @compiled
 def _end(chain: Chain, slot: int, side: int) -> Any:
-    """The node of the graph at one end of a unit. Every utility is the root."""
+    """Return the graph's node at one end of a unit. Every utility is the root."""
     return min(chain.units[slot].node[side], chain.run[0].streams)
 
 
 @compiled
 def grow_tree(chain: Chain) -> None:
-    """A random spanning forest. Each unit outside it, a chord, closes one loop."""
+    """Grow a random spanning forest. Each unit outside it, a chord, closes one loop."""
     run, waiting = chain.run[0], 0
     run.live = run.chords = run.tree_age = 0
     for stream in range(run.streams):
         node = chain.nodes[stream]
         node.depth = -1
-        for at in range(node.degree[node.bank]):
-            slot = chain.route[stream, node.bank, at]
+        for at in range(node.degree[node.buffer]):
+            slot = chain.route[stream, node.buffer, at]
             bought = _end(chain, slot, 1 - node.side) == run.streams
             if bought:
                 chain.lists[FRONTIER, waiting] = slot
@@ -69,8 +69,8 @@ def grow_tree(chain: Chain) -> None:
 def _reach(chain: Chain, stream: int, parent: int, depth: int, waiting: int) -> int:
     node = chain.nodes[stream]
     node.parent, node.depth = parent, depth
-    for at in range(node.degree[node.bank]):
-        slot = chain.route[stream, node.bank, at]
+    for at in range(node.degree[node.buffer]):
+        slot = chain.route[stream, node.buffer, at]
         if chain.nodes[_end(chain, slot, 1 - node.side)].depth < 0:
             chain.lists[FRONTIER, waiting] = slot
             waiting += 1
@@ -86,7 +86,7 @@ def extend_loop(chain: Chain, slot: int, sign: int) -> None:
 
 @compiled
 def close_loop(chain: Chain, slot: int, sign: int) -> bool:
-    """The loop through a unit and the tree, with that unit's duty changing by `sign`."""
+    """Find the loop through a unit and the tree, in which that unit's duty changes by `sign`."""
     extend_loop(chain, slot, sign)
     start, end = _end(chain, slot, HOT), _end(chain, slot, COLD)
     while start != end:
@@ -102,7 +102,7 @@ def close_loop(chain: Chain, slot: int, sign: int) -> bool:
 
 @compiled
 def _bottleneck(chain: Chain, period: int, nominal: bool) -> Any:
-    """Of the units that lose duty, the one that empties first. -1 if none loses."""
+    """Return the unit of the loop that empties first, or -1 if none loses duty."""
     found, least = -1, 0.0
     for at in range(chain.run[0].loop):
         slot = chain.lists[LOOP, at]
@@ -173,6 +173,7 @@ def shift_rule(chain: Chain, period: int) -> bool:
 
 @compiled
 def remove_if_idle(chain: Chain, slot: int) -> None:
+    """Remove a unit that has no duty at any point, unless it must stay."""
     run, unit = chain.run[0], chain.units[slot]
     for period in range(run.periods):
         for column in range(run.columns):
@@ -180,8 +181,8 @@ def remove_if_idle(chain: Chain, slot: int) -> None:
                 return
     if may_move(chain, slot) and uniform(chain) < chances.REUSE:
         hand_to_the_newest(chain, slot)
-    required = chain.pairs[unit.node[HOT], unit.node[COLD]].required
-    if unit.alive and not unit.kept and not (required and uniform(chain) < 0.5):
+    wanted = chain.pairs[unit.node[HOT], unit.node[COLD]].wanted
+    if unit.alive and not unit.kept and not (wanted and uniform(chain) < 0.5):
         edit(chain, slot)
         unit.alive, run.reshaped = False, True
         run.new_count -= 1

@@ -14,16 +14,16 @@ from flexhen.search.heuristic.annealing.pricing import (
     energy,
     energy_without_area,
     price,
-    required_shortfall,
     runs_at_nominal,
 )
+from flexhen.search.heuristic.annealing.rules import rule_charges
 from flexhen.search.heuristic.annealing.state import (
     EDITED,
     FREE,
-    LEG,
     MIDDLE,
     NOMINAL,
     REPRICED,
+    SCHEDULE_STEP,
     TOUCHED,
     Array,
     Chain,
@@ -39,14 +39,17 @@ _TREE_LIFE = 24  # steps; a new tree offers other loops
 
 
 @compiled
-def _flip_banks(chain: Chain) -> None:
+def _swap_buffers(chain: Chain) -> None:
     for at in range(chain.run[0].touched):
-        chain.nodes[chain.lists[TOUCHED, at]].bank ^= 1
+        chain.nodes[chain.lists[TOUCHED, at]].buffer ^= 1
 
 
 @compiled
-def _passes(chain: Chain, threshold: float) -> bool:
-    """Whether the edited network runs and has less energy than this. If so, its totals are set."""
+def _is_accepted(chain: Chain, threshold: float) -> bool:
+    """Return whether the edited network runs with less energy than `threshold`.
+
+    If so, the chain's totals are set to the new network's.
+    """
     run = chain.run[0]
     if not run.sized and energy_without_area(chain) > threshold:  # before any temperature
         return False
@@ -63,8 +66,9 @@ def _passes(chain: Chain, threshold: float) -> bool:
         slot = chain.lists[REPRICED, at]
         if chain.units[slot].alive and not runs_at_nominal(chain, slot):
             return False
-    for at in range(run.touched if run.columns > 1 else 0):
-        follow(chain, chain.lists[TOUCHED, at], MIDDLE, run.columns)
+    if run.columns > 1:
+        for at in range(run.touched):
+            follow(chain, chain.lists[TOUCHED, at], MIDDLE, run.columns)
     charges, too_many = piping(chain) if run.piped and run.reshaped else (run.piping, run.too_many)
     cost, utility = run.cost + (charges - run.piping), run.utility
     for at in range(run.repriced):
@@ -77,17 +81,24 @@ def _passes(chain: Chain, threshold: float) -> bool:
             return False
         cost += unit.new_cost - unit.cost
         utility += unit.new_utility - unit.utility
-    shortfall = required_shortfall(chain)
-    reached = energy(chain, cost, utility, shortfall) + run.excess_change_price * too_many
+    reached = energy(chain, cost, utility) + run.excess_change_price * too_many
+    rule_energy, shortfall, broken = 0.0, 0.0, 0
+    if run.rules and reached < threshold:  # rules only add to it
+        priced, shortfall, broken = rule_charges(chain, charges)
+        rule_energy = priced + run.excess_change_price * shortfall
+        reached += rule_energy
     if not reached < threshold:
         return False
+    for at in range(run.rules):
+        chain.rules[at].excess = chain.rules[at].new_excess
+    run.broken, run.rule_energy = broken + (too_many > 0), rule_energy
     run.cost, run.utility, run.count, run.energy = cost, utility, run.new_count, reached
     run.shortfall, run.piping, run.too_many = shortfall + too_many, charges, too_many
     return True
 
 
 @compiled
-def _settle(chain: Chain, accepted: bool) -> None:
+def _keep_or_undo(chain: Chain, accepted: bool) -> None:
     """Keep the move or undo it, and clear its marks."""
     run = chain.run[0]
     for at in range(run.repriced):
@@ -95,6 +106,7 @@ def _settle(chain: Chain, accepted: bool) -> None:
         unit.repriced = False
         if accepted:
             unit.cost, unit.utility = unit.new_cost, unit.new_utility
+            unit.area, unit.capital = unit.new_area, unit.new_capital
     for at in range(run.edited):
         slot = chain.lists[EDITED, at]
         unit = chain.units[slot]
@@ -109,7 +121,8 @@ def _settle(chain: Chain, accepted: bool) -> None:
             run.free += 1
         elif not unit.was_alive:
             run.tree_age = _TREE_LIFE
-        run.tree_age += _TREE_LIFE * (unit.was_alive and not unit.alive)
+        if unit.was_alive and not unit.alive:
+            run.tree_age += _TREE_LIFE
     for at in range(run.touched):
         chain.nodes[chain.lists[TOUCHED, at]].touched = False
     run.edited = run.touched = run.repriced = run.loop = 0
@@ -118,7 +131,7 @@ def _settle(chain: Chain, accepted: bool) -> None:
 
 @compiled
 def _load_network(chain: Chain) -> bool:
-    """The first move: add the units that Python wrote into the first slots."""
+    """Add the units that Python wrote into the first slots, as a chain's first move."""
     run = chain.run[0]
     for slot in range(run.new_count):
         edit(chain, slot)
@@ -130,47 +143,49 @@ def _load_network(chain: Chain) -> bool:
 
 
 @compiled
-def _charge(chain: Chain, leg: Array) -> None:
-    """Go on at the leg's prices."""
+def _set_prices(chain: Chain, step: Array) -> None:
+    """Change the chain's prices, and so its energy, to those of a step of the schedule."""
     run = chain.run[0]
     over = max(0.0, run.count - run.most_units)
-    run.energy += (leg.unit_price - run.unit_price) * run.count
-    run.energy += (leg.excess_unit_price - run.excess_unit_price) * over
-    run.energy += (leg.excess_change_price - run.excess_change_price) * run.too_many
-    run.unit_price, run.excess_unit_price = leg.unit_price, leg.excess_unit_price
-    run.excess_change_price = leg.excess_change_price
+    run.energy += (step.unit_price - run.unit_price) * run.count
+    run.energy += (step.excess_unit_price - run.excess_unit_price) * over
+    run.energy += (step.excess_change_price - run.excess_change_price) * run.shortfall
+    run.unit_price, run.excess_unit_price = step.unit_price, step.excess_unit_price
+    run.excess_change_price = step.excess_change_price
 
 
 @entry_point
-def anneal(chain: Chain, legs: Array) -> Any:
-    """Run each leg in turn, and return the energy reached.
+def anneal(chain: Chain, schedule: Array) -> Any:
+    """Run each step of a cooling schedule in turn, and return the energy reached.
 
-    It is infinite if the network that the chain starts from does not run. One call runs them all,
+    The energy is infinite if the chain's first network does not run. One call runs every step,
     since each return to Python waits for its lock, often for longer than a short chain takes.
     """
     run = chain.run[0]
-    for leg in legs:
-        _charge(chain, leg)
-        temperature, cooling = leg.first, (leg.last / leg.first) ** (1 / max(leg.steps, 1))
-        for _ in range(leg.steps):
+    for step in schedule:
+        _set_prices(chain, step)
+        temperature, cooling = step.first, (step.last / step.first) ** (1 / max(step.steps, 1))
+        for _ in range(step.steps):
             loaded = run.count > 0
             if loaded and run.tree_age >= _TREE_LIFE:
                 grow_tree(chain)
             run.tree_age += 1
             temperature *= cooling
             accepted = False
-            if propose(chain, leg.structural) if loaded else _load_network(chain):
-                _flip_banks(chain)
-                accepted = _passes(chain, run.energy - temperature * math.log(1 - uniform(chain)))
+            if propose(chain, step.structural) if loaded else _load_network(chain):
+                _swap_buffers(chain)
+                accepted = _is_accepted(
+                    chain, run.energy - temperature * math.log(1 - uniform(chain))
+                )
                 if not accepted:
-                    _flip_banks(chain)
-            _settle(chain, accepted)
+                    _swap_buffers(chain)
+            _keep_or_undo(chain, accepted)
             if run.stop or not run.count:
                 return run.energy
     return run.energy
 
 
 def starting_energy(chain: Chain) -> float:
-    """Load the chain's network, and make no move."""
+    """Load the chain's network, and return its energy."""
     prices = (chain.run[0][f"{x}_price"] for x in ("unit", "excess_unit", "excess_change"))
-    return float(anneal(chain, np.array([(1, 1.0, 1.0, 0.0, *prices)], LEG)))
+    return float(anneal(chain, np.array([(1, 1.0, 1.0, 0.0, *prices)], SCHEDULE_STEP)))

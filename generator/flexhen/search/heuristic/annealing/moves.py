@@ -56,7 +56,7 @@ def _any_utility(chain: Chain, side: int) -> Any:
 
 @compiled
 def _any_stage(chain: Chain, hot: int, cold: int) -> Any:
-    """Beside or in parallel with a unit on either stream, or anywhere. 0 is the outlet."""
+    """Draw a stage: beside or parallel to a unit on either stream, or any. 0 is the outlet."""
     run = chain.run[0]
     if max(hot, cold) >= run.streams:
         movable = run.in_stage and not chain.pairs[hot, cold].artificial
@@ -65,8 +65,8 @@ def _any_stage(chain: Chain, hot: int, cold: int) -> Any:
     stream = hot if uniform(chain) < 0.5 else cold
     stream = stream if stream < run.streams else min(hot, cold)
     node, choice = chain.nodes[stream], uniform(chain)
-    if choice < chances.STAGE_AFTER and node.degree[node.bank]:
-        beside = chain.route[stream, node.bank, below(chain, node.degree[node.bank])]
+    if choice < chances.STAGE_AFTER and node.degree[node.buffer]:
+        beside = chain.route[stream, node.buffer, below(chain, node.degree[node.buffer])]
         stage = chain.units[beside].stage
         if stage and choice > chances.SAME_STAGE:
             way = 1 if choice > chances.STAGE_BEFORE else -1
@@ -78,7 +78,7 @@ def _any_stage(chain: Chain, hot: int, cold: int) -> Any:
 
 @compiled
 def _any_period(chain: Chain, chance: float) -> int:
-    """One period with this chance, and otherwise -1 for all."""
+    """Draw one period with this chance, and otherwise return -1 for all periods."""
     periods = chain.run[0].periods
     return below(chain, periods) if periods > 1 and uniform(chain) < chance else -1
 
@@ -93,7 +93,7 @@ def add_and_shift(chain: Chain) -> Any:
 
 @compiled
 def repartner(chain: Chain) -> Any:
-    """Add a unit that shares one side and the stage of an existing one, as above."""
+    """Add a unit that shares one side and the stage of another, and close its loop."""
     unit, side = chain.units[_any_unit(chain)], below(chain, 2)
     new = _any_node(chain, side)
     hot, cold = (new, unit.node[COLD]) if side == HOT else (unit.node[HOT], new)
@@ -110,7 +110,7 @@ def _stage_like(chain: Chain, hot: int, cold: int, stage: int) -> Any:
 
 @compiled
 def swap_partners(chain: Chain) -> bool:
-    """Two units trade their cold sides. With one unit, utilities take over both its sides."""
+    """Trade the cold sides of two units. With one unit, utilities take over both its sides."""
     streams = chain.run[0].streams
     first, second = _any_unit(chain), _any_unit(chain)
     one, other = chain.units[first], chain.units[second]
@@ -136,7 +136,7 @@ def swap_partners(chain: Chain) -> bool:
 
 @compiled
 def existing_loop(chain: Chain) -> Any:
-    """A loop that the network already has, in either direction."""
+    """Choose a loop that the network already has, in either direction."""
     run = chain.run[0]
     if not run.chords:
         return False
@@ -159,7 +159,7 @@ def restage(chain: Chain) -> bool:
         unit.shifted = is_repiped(chain, slot) or uniform(chain) < chances.SHIFT
     if uniform(chain) < 0.5:
         for period in range(chain.run[0].periods):
-            chain.bias[slot, period, HOT] = chain.bias[slot, period, COLD] = 1.0
+            chain.flow_weight[slot, period, HOT] = chain.flow_weight[slot, period, COLD] = 1.0
     return True
 
 
@@ -180,15 +180,15 @@ def restage_split(chain: Chain) -> bool:
         for side in range(2):
             stream = chain.units[slot].node[side]
             node = chain.nodes[stream]
-            for at in range(node.degree[node.bank] if stream < run.streams else 0):
-                if chain.units[chain.route[stream, node.bank, at]].stage == old:
-                    edit(chain, chain.route[stream, node.bank, at])
+            for at in range(node.degree[node.buffer] if stream < run.streams else 0):
+                if chain.units[chain.route[stream, node.buffer, at]].stage == old:
+                    edit(chain, chain.route[stream, node.buffer, at])
     return True
 
 
 @compiled
 def reuse(chain: Chain) -> bool:
-    """An existing unit takes the place of a new one, and its own place gets a new unit or none."""
+    """Move an existing unit to the place of a new one. Its own place gets a new unit or none."""
     source = _any_unit(chain)
     if not hand_over(chain, source, _any_unit(chain)):
         return False
@@ -198,7 +198,7 @@ def reuse(chain: Chain) -> bool:
 
 @compiled
 def unshift(chain: Chain) -> bool:
-    """A unit that is back in its order no longer counts as moved."""
+    """Count an existing unit as unmoved again. The move fails unless it is back in its order."""
     slot = _any_unit(chain)
     if not chain.units[slot].shifted or is_repiped(chain, slot):
         return False
@@ -215,8 +215,8 @@ def change_fraction(chain: Chain) -> bool:
     if run.isothermal or stream >= run.streams or not stage:
         return False
     node, branches = chain.nodes[stream], 0
-    for at in range(node.degree[node.bank]):
-        branches += chain.units[chain.route[stream, node.bank, at]].stage == stage
+    for at in range(node.degree[node.buffer]):
+        branches += chain.units[chain.route[stream, node.buffer, at]].stage == stage
     if branches < 2:
         return False
     edit(chain, slot)
@@ -224,7 +224,7 @@ def change_fraction(chain: Chain) -> bool:
     only = _any_period(chain, chances.ONE_PERIOD[1])
     for period in range(run.periods):
         if only < 0 or period == only:
-            chain.bias[slot, period, side] *= factor
+            chain.flow_weight[slot, period, side] *= factor
     return True
 
 

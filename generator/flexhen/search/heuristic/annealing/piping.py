@@ -11,6 +11,7 @@ _TRACE = 1e-7  # of the penalty, for each change: so none is made that gains not
 
 @compiled
 def is_repiped(chain: Chain, slot: int) -> Any:
+    """Return whether an existing unit now joins other streams than it did."""
     unit = chain.units[slot]
     home = chain.hardware[unit.hardware].home
     return unit.hardware > 0 and (unit.node[HOT] != home[HOT] or unit.node[COLD] != home[COLD])
@@ -18,13 +19,14 @@ def is_repiped(chain: Chain, slot: int) -> Any:
 
 @compiled
 def may_move(chain: Chain, slot: int) -> Any:
+    """Return whether a unit is an existing one that the retrofit may move."""
     hardware = chain.units[slot].hardware
     return chain.run[0].most_moves > 0 and hardware > 0 and not chain.hardware[hardware].frozen
 
 
 @compiled
 def hand_over(chain: Chain, source: int, target: int) -> bool:
-    """An existing unit takes the place of one that would be new, if it keeps one of its sides."""
+    """Put an existing unit in the place of a new one, if it keeps one of its two sides."""
     old, new = chain.units[source], chain.units[target]
     home = chain.hardware[old.hardware].home
     if new.kept or not (new.alive and may_move(chain, source)):
@@ -43,7 +45,7 @@ def hand_over(chain: Chain, source: int, target: int) -> bool:
 
 @compiled
 def hand_to_the_newest(chain: Chain, source: int) -> None:
-    """To a unit that this move has added."""
+    """Put an existing unit in the place of one that this move has added."""
     for at in range(chain.run[0].edited):
         slot = chain.lists[EDITED, at]
         if not chain.units[slot].was_alive and hand_over(chain, source, slot):
@@ -52,14 +54,14 @@ def hand_to_the_newest(chain: Chain, source: int) -> None:
 
 @compiled
 def piping(chain: Chain) -> Any:
-    """The charges for its changes, and how many are beyond the limits."""
+    """Return the charges for a retrofit's changes, and how many changes are beyond the limits."""
     run = chain.run[0]
     moves = repipes = splits = added = 0
     for stream in range(run.streams):
         node = chain.nodes[stream]
         order, staying, others, frozen = 0, 0, 0, False
-        for at in range(node.degree[node.bank]):
-            slot = chain.route[stream, node.bank, at]
+        for at in range(node.degree[node.buffer]):
+            slot = chain.route[stream, node.buffer, at]
             unit = chain.units[slot]
             if unit.order[node.side] != order:
                 splits += others - (others > 0 and not staying)

@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from flexhen.network.costs import area_cost
-from flexhen.network.operation import least_approach
-from flexhen.problem.case import Case, Unit
-from flexhen.problem.economics import AREA_ALONE, CostLaw, law_of, resistance
+from flexhen.problem.case import Case
+from flexhen.problem.economics import AREA_ALONE, CostLaw, law_of
+from flexhen.problem.hardware import least_approach, resistance
+from flexhen.problem.network import Exchanger, Unit
 from flexhen.problem.schema import SHELL_1_2
 from flexhen.problem.sides import Stream, Utility
+from flexhen.problem.tariffs import in_the_goal
 from flexhen.search.heuristic.annealing import state
+from flexhen.search.heuristic.annealing.rule_arrays import RuleArrays
 from flexhen.search.heuristic.annealing.state import COLD, FIRST_INLET, HOT, MIDDLE, Array
 from flexhen.search.heuristic.prices import Prices
 
@@ -20,17 +23,18 @@ _FAR = 1e6  # degrees: an artificial utility can serve any stream
 
 
 class PlantArrays:
-    """Nodes are the streams, the utilities, an artificial heater and cooler, and two that are free.
+    """A case as arrays, indexed by node.
 
-    The artificial two make a first network for any plant, at a price that drives them out. The free
-    two take the heat that is left in a stream which need not reach its target. Such a stream
-    always has its unit for that, so the limit on units makes room for them.
+    The nodes are the streams, the utilities, an artificial heater and cooler, and a free heater and
+    cooler. The artificial two make a first network for any plant, at a price that drives them out.
+    The free two take the heat that is left in a stream with a soft target. Such a stream always has
+    its unit for that, so the limit on units makes room for them.
     """
 
     def __init__(self, case: Case, possible: Sequence[Unit], prices: Prices) -> None:
         self.case, self.asked = case, prices
-        self.lenient = [at for at, stream in enumerate(case.streams) if stream.leeway]
-        self.prices = replace(prices, most_units=prices.most_units + len(self.lenient))
+        self.soft_streams = [at for at, stream in enumerate(case.streams) if stream.leeway]
+        self.prices = replace(prices, most_units=prices.most_units + len(self.soft_streams))
         self.names = [*case.stream, *case.utility]
         self.index = {name: at for at, name in enumerate(self.names)}
         self.streams = frozenset(range(len(case.streams)))
@@ -50,9 +54,10 @@ class PlantArrays:
         self._lay_out_pairs(possible)
         self._lay_out_curves()
         self._lay_out_hardware()
+        self.rules = RuleArrays(case, prices, self.names, len(self._nodes), self._dearest)
 
     def _moves(self, side: Stream | Utility) -> Array:
-        """Of an inlet, in each column."""
+        """Return the shift of a side's inlet temperature in each column."""
         moves, delta, at = np.zeros(self._width), self.prices.flexibility, self.index[side.name]
         if at in self._column:
             moves[MIDDLE] = delta * (side.up - side.down) / 2
@@ -61,7 +66,7 @@ class PlantArrays:
 
     def _lay_out_nodes(self) -> None:
         self._nodes = nodes = np.zeros(len(self.names) + 4, state.NODE)
-        existing = {name for unit in self.case.kept for name in unit[:2]}
+        existing = {name for unit in self.case.existing.units for name in unit.sides}
         for at, stream in enumerate(self.case.streams):
             # At one temperature, units in series do all that branches could, and need no flows set.
             in_series = stream.latent and not stream.curve and stream.name not in existing
@@ -72,8 +77,16 @@ class PlantArrays:
             nodes[at]["middle_flow"] = (high + low) / 2
             nodes[at]["flow_share"] = (high - low) / (high + low)
         count = len(self.case.utilities)
-        for at, grade in enumerate([*range(count), count, -1, count + 1, -2], len(self.streams)):
-            nodes[at]["outlet_order"] = state.OUTLET + grade, state.OUTLET - grade
+        for heats, way in ((True, 1), (False, -1)):
+            grades = [
+                *map(self.case.grades(heats).get, self.case.utility),
+                count,
+                -1,
+                count + 1,
+                -2,
+            ]
+            side = HOT if heats else COLD
+            nodes["outlet_order"][len(self.streams) :, side] = state.OUTLET + way * np.array(grades)
 
     def _lay_out_streams(self) -> None:
         self._slope = np.zeros((len(self._share), len(self.streams)))
@@ -95,44 +108,46 @@ class PlantArrays:
                     heat[MIDDLE:] *= node["middle_flow"]
                     heat[self._flow_column[at]] = node["flow_share"] * heat[MIDDLE]
 
-    def rates(self, case: Case, utility: Utility) -> tuple[float, float]:
-        """What a unit of its duty adds to the energy, and to the utility goal."""
-        measure = case.weight(utility.name)
-        return self.prices.cost * (utility.price or 0.0) + self.prices.utility * measure, measure
+    def rates(self, case: Case, utility: Utility, heats: bool) -> tuple[float, float]:
+        """Return what a unit of a heater's or a cooler's duty adds to the energy and the goal."""
+        return self.prices.tariff(case, utility).on(heats), in_the_goal(case, utility).on(heats)
 
     def _lay_out_utilities(self) -> None:
-        self._ends = np.zeros((len(self._share), len(self._nodes), 2, self._width))
-        self._surcharge = np.zeros((len(self._share), len(self._nodes), 2))
+        self._ends = np.zeros((len(self._share), len(self._nodes), 4, self._width))
+        self._surcharge = np.zeros((len(self._share), len(self._nodes), 4))
         for side, far in ((HOT, _FAR), (COLD, -_FAR)):
             self._ends[:, [self.artificial[side], self.free[side]]] = far * self._levels
         for p, period in enumerate(self.case.periods):
             for utility, usual in zip(period.utilities, self.case.utilities):
-                at, ends = self.index[utility.name], [utility.hot_end, utility.cold_end]
+                # Each has the values for a heater first, and then those for a cooler.
+                at, ends = self.index[utility.name], utility.ends(True) + utility.ends(False)[::-1]
                 self._ends[p, at] = np.outer(ends, self._levels) + self._moves(utility)
-                self._nodes[at]["glides"] |= utility.hot_end != utility.cold_end
-                extra = np.subtract(self.rates(period, utility), self.rates(self.case, usual))
-                self._surcharge[p, at] = period.share * extra
+                self._nodes[at]["glides"] |= bool(utility.span)
+                extra = [
+                    np.subtract(self.rates(period, utility, x), self.rates(self.case, usual, x))
+                    for x in (True, False)
+                ]
+                self._surcharge[p, at] = period.share * np.ravel(extra)
 
     def ends_of(self, stream: int, others: tuple[int, int]) -> tuple[int, int]:
-        """The pair of a stream and whichever of a heater and a cooler serves it."""
+        """Return the pair of a stream and whichever of a heater and a cooler serves it."""
         return (stream, others[COLD]) if self.case.streams[stream].hot else (others[HOT], stream)
 
     def _lay_out_pairs(self, possible: Sequence[Unit]) -> None:
         case, prices = self.case, self.prices
         self._pairs = pairs = np.zeros((len(self._nodes), len(self._nodes)), state.PAIR)
-        new = replace(case, own_u={}, closer={})  # a new unit may stand where an existing one did
         floor = _OPEN if prices.cost else 0.0
-        for unit in (*possible, *case.kept):
+        for unit in (*possible, *case.existing.units):
+            new = Exchanger(unit)  # which may stand where an existing one did
             pair = pairs[self.index[unit.hot], self.index[unit.cold]]
-            pair["allowed"], pair["required"] = True, unit[:2] in case.required
-            pair["min_duty"] = case.required.get(unit[:2], 0.0)
-            pair["approach"] = max(floor, least_approach(new, unit, nominal=True))
-            pair["vertex_approach"] = max(floor, least_approach(new, unit, nominal=False))
-            if utility := case.utility.get(unit.hot) or case.utility.get(unit.cold):
-                pair["price"], pair["measure"] = self.rates(case, utility)
+            pair["allowed"], pair["wanted"] = True, case.rules_need(unit)
+            pair["approach"] = max(floor, least_approach(case, new, at_nominal=True))
+            pair["vertex_approach"] = max(floor, least_approach(case, new, at_nominal=False))
+            if utility := case.utility_of(unit):
+                pair["price"], pair["measure"] = self.rates(case, utility, unit.hot == utility.name)
             if prices.cost:
                 law = law_of(case, unit) or AREA_ALONE
-                pair["resistance"], pair["exponent"] = resistance(new, unit), law.exponent
+                pair["resistance"], pair["exponent"] = resistance(case, new), law.exponent
                 pair["fixed"] = prices.cost * law.fixed
                 pair["coefficient"] = prices.cost * law.coefficient
         self.fixed_cost = prices.unit + float(min(pairs["fixed"][pairs["allowed"]], default=0))
@@ -143,34 +158,37 @@ class PlantArrays:
         dearest = (law.fixed + area_cost(law, duties.mean() * pairs["resistance"])).max()
         price = pairs["price"].max() + max(0.0, self._surcharge[..., 0].sum(axis=0).max())
         self.penalty = float(dearest + prices.unit + duties.mean() * price) or 1.0
+        self._dearest = float(price / self.penalty)
         for at in self.streams:
             pair = pairs[self.ends_of(at, self.artificial)]
             pair["allowed"] = pair["artificial"] = True
             pair["fixed"], pair["price"] = self.penalty, 10 * self.penalty / duties[at]
-        for at in self.lenient:
+        for at in self.soft_streams:
             pair = pairs[self.ends_of(at, self.free)]
             pair["artificial"], pair["leeway"] = True, case.streams[at].straightened(0.0).leeway
 
     def _lay_out_hardware(self) -> None:
         case, floor = self.case, _OPEN if self.prices.cost else 0.0
-        self.existing, period = sorted(case.kept), case.periods[0]
+        self.existing, period = list(case.existing.exchangers), case.periods[0]
         self._hardware = np.zeros(1 + len(self.existing), state.HARDWARE)
         self._hardware["most"] = np.inf
         for row, unit in zip(self._hardware[1:], self.existing):
             row["home"], row["stage"] = (self.index[unit.hot], self.index[unit.cold]), unit.stage
             # Sizing would round away a sliver that is lacking, so none is charged for.
-            row["owned"] = case.owned.get(unit, 0.0) * (1 + 1e-6)
-            row["most"] = row["owned"] + case.most_added.get(unit, np.inf) + 1e-12
-            row["resistance"], row["frozen"] = 1 / case.own_u.get(unit, np.inf), unit in case.frozen
-            build = case.builds.get(unit)
+            exchanger = case.existing[unit]
+            row["owned"] = (exchanger.owned_area or 0.0) * (1 + 1e-6)
+            added = np.inf if exchanger.max_added is None else exchanger.max_added
+            row["most"] = row["owned"] + added + 1e-12
+            row["resistance"], row["frozen"] = 1 / (exchanger.u or np.inf), exchanger.frozen
+            build = exchanger.build
             row["shells"] = build.shells if build and build.type == SHELL_1_2 else 0
             own = replace(case, period=period.period)
             row["approach"], row["vertex_approach"] = (
-                max(floor, least_approach(own, unit, nominal)) for nominal in (True, False)
+                max(floor, least_approach(own, exchanger, nominal)) for nominal in (True, False)
             )
 
     def _lay_out_curves(self) -> None:
-        """A straight side has one segment, on which its position is its temperature."""
+        """Fill the table of segments. A straight side has one, with a slope of 1."""
         periods = self.case.periods
         most = max((len(s.curve.films) for x in periods for s in x.streams if s.curve), default=1)
         self._curves = curves = np.zeros((len(periods), len(self._nodes), most, 4))

@@ -17,7 +17,8 @@ from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
 from flexhen.search.heuristic.annealing.recombination import PartPool
 from flexhen.search.heuristic.annealing.regrouping import Regrouping
-from flexhen.search.heuristic.annealing.trials import Start, Trial, between, loaded
+from flexhen.search.heuristic.annealing.rule_arrays import parts_keep_rules_alone
+from flexhen.search.heuristic.annealing.trials import Start, Trial, between, loaded, rest_of
 
 _AHEAD = 8  # chains waiting for each thread, so that none idles while a result is looked at
 POLL = 0.05
@@ -50,11 +51,13 @@ class _Job:
 
 
 def is_a_site(case: Case) -> bool:
-    """Whether it is too large for a population of whole networks."""
+    """Return whether a plant is too large for a population of whole networks."""
     return len(case.streams) > tuning.SITE_STREAMS and not case.counts_changes
 
 
 class Population:
+    """The best networks found so far, and the chains that start from them."""
+
     def __init__(self, encoding: Encoding, seed: int) -> None:
         self.encoding = encoding
         self.elite: list[Member] = []  # the best first
@@ -66,7 +69,8 @@ class Population:
         self._large = len(encoding.streams) > tuning.CHAIN_STREAMS[1]
         self._regrouping = None
         self._recombines = not (encoding.case.counts_changes or is_a_site(encoding.case))
-        if self._large and encoding.prices.cost and self._recombines:
+        regroups = self._large and encoding.prices.cost and self._recombines
+        if regroups and parts_keep_rules_alone(encoding.case):
             self._regrouping = Regrouping(encoding, self._pool, self._chance)
         self._recombine_at = tuning.RECOMBINE_EVERY[0], 0
 
@@ -102,7 +106,11 @@ class Population:
                         trial.stop()
 
     def _regrouping_job(self) -> _Job | None:
-        trials = self._regrouping.trials(self._capital(), self._toll()) if self._regrouping else []
+        trials = (
+            self._regrouping.trials(self._capital(), self._unit_penalty())
+            if self._regrouping
+            else []
+        )
         self._chains += len(trials)
         return _Job(trials, regroups=True) if trials else None
 
@@ -116,7 +124,7 @@ class Population:
             parent = self.elite[int(len(self.elite) * chance.random() ** 2)]
             streams = self._some_parts(parent.network)
             start = (encoding.first_network if fresh else parent.network).rows(streams)
-            rest = parent.network.rows(encoding.streams - streams)
+            rest = rest_of(encoding, parent.network.rows(encoding.streams - streams))
         shortest, usual, longest = self._chain_moves()
         most = min(
             shortest * tuning.CHAIN_GROWTH ** min(self._chains, 100),
@@ -129,10 +137,12 @@ class Population:
             chance, *(tuning.FRESH_TEMPERATURES if fresh else tuning.REHEAT_TEMPERATURES)
         )
         scale = self._capital()
-        if fresh and encoding.case.kept and self.best:
+        if fresh and encoding.case.is_retrofit and self.best:
             # A small project has little capital, and a better one may buy whole new units.
             scale = between(chance, scale, max(scale, self.best[0].energy / len(encoding.streams)))
-        trial = Trial(encoding, Start(start, rest, moves, heat * scale), self._toll(), chance)
+        trial = Trial(
+            encoding, Start(start, rest, moves, heat * scale), self._unit_penalty(), chance
+        )
         settled = self.moves > tuning.MOVES_BEFORE_REGROUPING * len(encoding.streams)
         if self._regrouping and settled and self.best:
             self._regrouping.earn(trial.moves, self.best[0].network)
@@ -146,7 +156,7 @@ class Population:
         return tuning.CHAIN_MOVES_IN_PARTS if in_parts else tuning.CHAIN_MOVES
 
     def _some_parts(self, network: Candidate) -> frozenset[int]:
-        """The streams of a few parts. Gains in separate parts are then kept separately."""
+        """Draw the streams of a few parts, so that gains in separate parts are kept apart."""
         parts = self.encoding.parts(network)
         self._chance.shuffle(parts)
         wanted = min(len(network.streams), between(self._chance, *tuning.CHAIN_STREAMS))
@@ -156,7 +166,7 @@ class Population:
         return streams
 
     def _capital(self) -> float:
-        """What a stream's units cost, without utilities: the size of a typical change."""
+        """Return the size of a typical change: what one stream's units cost."""
         if change := self.encoding.prices.change:
             return change
         if not self.best:
@@ -165,13 +175,15 @@ class Population:
         capital = best.energy - self.encoding.running_cost(best.network)
         return max(capital, 0.02 * best.energy, 1e-12) / len(self.encoding.streams)
 
-    def _toll(self) -> float:
-        """Where small units cost next to nothing, a large plant would gather scores of them by
-        chance, which slows both annealing and sizing. So a chain charges for them.
+    def _unit_penalty(self) -> float:
+        """Draw a chain's extra price for each unit.
+
+        Where small units cost next to nothing, a large plant would gather scores of them by chance,
+        which slows both annealing and sizing.
         """
         if not (self._large and self.best) or self.encoding.exponent <= tuning.NEARLY_LINEAR:
             return 0.0
-        least, most = (share * self._capital() for share in tuning.TOLLS)
+        least, most = (share * self._capital() for share in tuning.UNIT_PENALTIES)
         return between(self._chance, least, most) if self.encoding.fixed_cost < least else 0.0
 
     def _take(self, job: _Job) -> None:
@@ -187,7 +199,8 @@ class Population:
         chains, moves = self._recombine_at
         if self._chains >= chains and self.moves >= moves and self._recombines:
             chains, moves = tuning.RECOMBINE_EVERY
-            moves = max(moves, tuning.MOVES_A_PART * len(self._pool) * bool(self._regrouping))
+            if self._regrouping:
+                moves = max(moves, tuning.MOVES_A_PART * len(self._pool))
             self._recombine_at = self._chains + chains, self.moves + moves
             to_beat = min((member.energy for member in self.best), default=math.inf)
             found_best = self._pool.best_partition(self.encoding, to_beat)
@@ -213,7 +226,7 @@ class Population:
         return loaded(self.encoding, network)[1] < math.inf
 
     def _adopted(self, network: Candidate, old: Encoding) -> Candidate:
-        """At the present flexibility. A part that does not run there starts again from nothing."""
+        """Return a network at the present flexibility. A part that fails there starts anew."""
         if old.prices.flexibility == self.encoding.prices.flexibility:
             return network
         first = self.encoding.first_network
@@ -224,23 +237,35 @@ class Population:
         self._enter(network, parent)
 
     def _rank(self, network: Candidate, energy: float) -> float:
-        """Its energy as a member."""
+        """Return the energy by which a network is ranked as a member."""
         return energy
 
+    def _repriced(self, member: Member) -> Member:
+        """Return a member with its energy at the penalties that now hold."""
+        energy = self._rank(member.network, loaded(self.encoding, member.network)[1])
+        return member if member in self.best else Member(energy, member.network, False)
+
     def _enter(self, network: Candidate, parent: Member | None) -> None:
-        """A network takes its parent's place if it is better, or else that of the poorest."""
+        """Make a network a member, in place of its parent if it is better, or else of the
+        poorest.
+        """
         encoding = self.encoding
         chain, energy = loaded(encoding, network)
         if energy == math.inf:
             return
         network = encoding.read(chain, network.streams)
-        lawful = encoding.is_real(network) and not chain.run["shortfall"][0]
-        if lawful and self._recombines:
+        keeps_rules = encoding.is_real(network) and not chain.run["broken"][0]
+        # A penalty is too mild if a network gains the lead by paying it.
+        leads = self.elite and self._rank(network, energy) < self.elite[0].energy
+        if leads and encoding.is_real(network) and encoding.rules.raise_penalties(chain.rules):
+            self.elite = sorted(map(self._repriced, self.elite), key=lambda x: x.energy)
+            energy = loaded(encoding, network)[1]
+        if keeps_rules and self._recombines:
             self._pool.add(encoding.parts(network), encoding)
         most = encoding.prices.most_units if encoding.prices.excess_unit is None else math.inf
         energy = self._rank(network, energy)
-        member = Member(energy, network, lawful and len(network.units) <= most)
-        if not self.elite or energy < self.elite[0].energy * (1 - tuning.ANNEALING_GAIN):
+        member = Member(energy, network, keeps_rules and len(network.units) <= most)
+        if not self.elite or self.elite[0].energy - energy > abs(energy) * tuning.ANNEALING_GAIN:
             self._gained_at = self.moves
         twins = [other for other in self.elite if _alike(other, member, encoding)]
         if all(energy < twin.energy for twin in twins):
@@ -250,7 +275,7 @@ class Population:
 
 
 def _alike(one: Member, other: Member, encoding: Encoding) -> bool:
-    """The same pairs at nearly the same energy: one local optimum, found twice.
+    """Return whether two members are one local optimum: the same pairs at nearly the same energy.
 
     Where flows drift the energy is only rough, so the same pairs count as one over a wider range.
     """

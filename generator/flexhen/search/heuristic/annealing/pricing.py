@@ -12,8 +12,6 @@ from flexhen.search.heuristic.annealing.state import (
     HOT,
     MIDDLE,
     NOMINAL,
-    REQUIRED_COLD,
-    REQUIRED_HOT,
     Chain,
     load,
     passage,
@@ -24,10 +22,10 @@ SLACK = 1e-9  # degrees, so that an approach of exactly dt_min passes
 
 @compiled
 def serves(chain: Chain, slot: int, period: int) -> Any:
-    """A unit that is bypassed for a whole period need keep no approach in it.
+    """Return whether a unit must keep its approaches in a period.
 
-    One that works in no period, as an existing or required one may, stands by wherever it can.
-    With areas, an existing one may be bypassed instead.
+    A unit that is bypassed for a whole period need not. One that works in no period stands by
+    wherever it can. With areas, an existing one may be bypassed instead, unless a rule needs it.
     """
     if load(chain, slot, period) > 0:
         return True
@@ -35,15 +33,15 @@ def serves(chain: Chain, slot: int, period: int) -> Any:
         if load(chain, slot, other) > 0:
             return False
     ends = chain.units[slot].node
-    required = chain.pairs[ends[HOT], ends[COLD]].required
-    if chain.units[slot].hardware and chain.run[0].sized and not required:
+    wanted = chain.pairs[ends[HOT], ends[COLD]].wanted
+    if chain.units[slot].hardware and chain.run[0].sized and not wanted:
         return False
     return _is_on(chain, ends[HOT], period) and _is_on(chain, ends[COLD], period)
 
 
 @compiled
 def least_approach(chain: Chain, slot: int, nominal: bool) -> Any:
-    """An existing unit may stay as close as it is, between its own two streams."""
+    """Return a unit's least approach. An existing one may stay as close as it is."""
     unit = chain.units[slot]
     if unit.hardware and not is_repiped(chain, slot):
         own = chain.hardware[unit.hardware]
@@ -54,6 +52,7 @@ def least_approach(chain: Chain, slot: int, nominal: bool) -> Any:
 
 @compiled
 def runs_at_nominal(chain: Chain, slot: int) -> bool:
+    """Return whether a unit keeps both its approaches at each period's nominal point."""
     unit = chain.units[slot]
     least = least_approach(chain, slot, True) - SLACK
     hot, cold = passage(chain, slot, HOT), passage(chain, slot, COLD)
@@ -73,9 +72,9 @@ def runs_at_nominal(chain: Chain, slot: int) -> bool:
 
 @compiled
 def _carries_drift(chain: Chain, slot: int, period: int, bent: bool) -> Any:
-    """Whether its duty holds at every vertex, and unless it is `bent` both its approaches.
+    """Return whether a unit's duty, and unless `bent` its approaches, hold at every vertex.
 
-    It writes `approaches`.
+    It writes `chain.approaches`.
     """
     run, ends = chain.run[0], chain.approaches
     hot, cold = passage(chain, slot, HOT), passage(chain, slot, COLD)
@@ -99,7 +98,7 @@ def _carries_drift(chain: Chain, slot: int, period: int, bent: bool) -> Any:
 
 @compiled
 def _vertex(chain: Chain, slot: int, period: int, on_duty: float, on_ends: float) -> Any:
-    """The duty and the two approaches at the vertex with the most of this weighted sum."""
+    """Return the duty and both approaches at the vertex with the most of this weighted sum."""
     ends = chain.approaches
     duty, first, second = chain.duty[slot, period, MIDDLE], ends[0, MIDDLE], ends[1, MIDDLE]
     for column in range(FIRST_INLET, chain.run[0].columns):
@@ -114,9 +113,9 @@ def _vertex(chain: Chain, slot: int, period: int, on_duty: float, on_ends: float
 
 @compiled
 def _conductance_for_drift(chain: Chain, slot: int, period: int) -> float:
-    """The greatest over the vertices, after `runs_in`.
+    """Return the greatest UA that a unit needs at any vertex. Call `runs_in` first.
 
-    With fractions held it rises with duty / (sum of approaches), which Dinkelbach's method
+    With fractions held, UA rises with duty / (sum of approaches), which Dinkelbach's method
     maximises. A utility whose temperature glides may instead need most at either end of its duty.
     """
     ends, unit = chain.approaches, chain.units[slot]
@@ -137,7 +136,7 @@ def _conductance_for_drift(chain: Chain, slot: int, period: int) -> float:
 
 @compiled
 def _heat(chain: Chain, slot: int, artificial: bool) -> Any:
-    """Its duty over the year. An artificial unit is also charged for standing by."""
+    """Return a unit's mean duty over the year. An artificial unit also pays for standing by."""
     heat = 0.0
     for period in range(chain.run[0].periods):
         duty = load(chain, slot, period) if artificial else chain.duty[slot, period, NOMINAL]
@@ -147,8 +146,9 @@ def _heat(chain: Chain, slot: int, artificial: bool) -> Any:
 
 @compiled
 def _surcharge(chain: Chain, slot: int, which: int) -> Any:
-    """What prices that differ by period add to its cost (0), or to its utility (1)."""
+    """Return what seasonal prices add to a unit's cost (`which` is 0) or utility (1)."""
     node, extra = max(chain.units[slot].node[HOT], chain.units[slot].node[COLD]), 0.0
+    which += 2 * (node == chain.units[slot].node[COLD])  # a cooler's follow a heater's
     for period in range(chain.run[0].periods):
         extra += chain.surcharge[period, node, which] * chain.duty[slot, period, NOMINAL]
     return extra
@@ -156,7 +156,7 @@ def _surcharge(chain: Chain, slot: int, which: int) -> Any:
 
 @compiled
 def _within_leeway(chain: Chain, slot: int, period: int, leeway: float) -> Any:
-    """For the unit that stands for heat left in a stream: it spans no more degrees than this."""
+    """Return whether the heat left in a stream spans at most `leeway` degrees."""
     ends = chain.units[slot].node
     row, drifting = passage(chain, slot, HOT if ends[HOT] < ends[COLD] else COLD), 0.0
     for column in range(MIDDLE, chain.run[0].columns):
@@ -167,7 +167,7 @@ def _within_leeway(chain: Chain, slot: int, period: int, leeway: float) -> Any:
 
 @compiled
 def energy_without_area(chain: Chain) -> Any:
-    """Of the edited network, from its duties alone: a lower bound, and close if area is free."""
+    """Return a lower bound on the edited network's energy, from its duties alone."""
     run = chain.run[0]
     cost, utility = run.cost, run.utility
     for at in range(run.edited):
@@ -184,11 +184,12 @@ def energy_without_area(chain: Chain) -> Any:
                     cost + _surcharge(chain, slot, 0),
                     utility + _surcharge(chain, slot, 1),
                 )
-    return energy(chain, cost, utility, 0.0)
+    return energy(chain, cost, utility)
 
 
 @compiled
 def runs_in(chain: Chain, slot: int, period: int, bent: bool) -> Any:
+    """Return whether a unit carries the drift in a period, and keeps a soft target's range."""
     pair = chain.pairs[chain.units[slot].node[HOT], chain.units[slot].node[COLD]]
     if chain.run[0].columns > 1 and not _carries_drift(chain, slot, period, bent):
         return False
@@ -196,16 +197,24 @@ def runs_in(chain: Chain, slot: int, period: int, bent: bool) -> Any:
 
 
 @compiled
-def priced(chain: Chain, slot: int) -> None:
-    """Set the unit's `new_utility`, and its `new_cost` but for its area."""
+def price_utilities(chain: Chain, slot: int) -> None:
+    """Set a unit's `new_utility`, and its `new_cost` but for its area."""
     unit = chain.units[slot]
     pair = chain.pairs[unit.node[HOT], unit.node[COLD]]
     heat = _heat(chain, slot, pair.artificial)
     unit.new_utility = pair.measure * heat
-    unit.new_cost = pair.price * heat + (0.0 if unit.kept else pair.fixed)
+    unit.new_capital = 0.0 if unit.kept else pair.fixed
+    unit.new_cost = pair.price * heat + unit.new_capital
     if chain.run[0].seasonal:
         unit.new_cost += _surcharge(chain, slot, 0)
         unit.new_utility += _surcharge(chain, slot, 1)
+
+
+@compiled
+def buy(unit: Any, capital: float) -> None:
+    """Add the cost of its area to a unit's new capital, and so to its new cost."""
+    unit.new_cost += capital
+    unit.new_capital += capital
 
 
 @compiled
@@ -227,44 +236,20 @@ def price(chain: Chain, slot: int) -> Any:
                 most = max(most, _conductance_for_drift(chain, slot, period))
     own = chain.hardware[unit.hardware]
     area = most * (own.resistance if own.resistance else pair.resistance)
-    priced(chain, slot)
+    price_utilities(chain, slot)
+    unit.new_area = max(area, own.owned)
     if area > own.owned:
-        unit.new_cost += area_cost(pair, area - own.owned) + run.enlarge * unit.kept
+        buy(unit, area_cost(pair, area - own.owned) + run.enlarge * unit.kept)
     return area < own.most
 
 
 @compiled
-def energy(chain: Chain, cost: float, utility: float, shortfall: float) -> Any:
-    """What annealing lowers: the cost, and a penalty for each limit or rule that is broken."""
+def energy(chain: Chain, cost: float, utility: float) -> Any:
+    """Return the cost, with the prices of the units and of passing the limits on the goals."""
     run = chain.run[0]
     excess = run.excess_utility_price * max(0.0, utility - run.most_utility)
     excess += run.excess_unit_price * max(0.0, run.new_count - run.most_units)
-    return cost + run.unit_price * run.new_count + run.penalty * shortfall + excess
-
-
-@compiled
-def required_shortfall(chain: Chain) -> float:
-    short = 0.0
-    for at in range(chain.run[0].required):
-        short += _shortfall(chain, chain.lists[REQUIRED_HOT, at], chain.lists[REQUIRED_COLD, at])
-    return short
-
-
-@compiled
-def _shortfall(chain: Chain, hot: int, cold: int) -> float:
-    """Above 0 where a required pair has no unit, or too little duty in a period that it runs in."""
-    stream, least = min(hot, cold), chain.pairs[hot, cold].min_duty
-    bank, found, short = chain.nodes[stream].bank, False, 0.0
-    for period in range(chain.run[0].periods):
-        carried = 0.0
-        for at in range(chain.nodes[stream].degree[bank]):
-            slot = chain.route[stream, bank, at]
-            if chain.units[slot].node[HOT] == hot and chain.units[slot].node[COLD] == cold:
-                found = True
-                carried += chain.duty[slot, period, NOMINAL]
-        if carried < least and _is_on(chain, hot, period) and _is_on(chain, cold, period):
-            short += 2 - carried / least
-    return short + (0.0 if found else 1.0)
+    return cost + run.unit_price * run.new_count + excess
 
 
 @compiled

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
-import highspy
 import numpy as np
 
+from flexhen.network.linear_program import LinearProgram, SolveStatus
 from flexhen.search import tuning
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.encoding import Encoding
@@ -16,7 +15,7 @@ _GAP = 1e-6
 # It is nearly always solved at the root, so all that prepares for a long search is wasted. The
 # limit is on nodes, since one in time would not repeat.
 _OPTIONS = {
-    "output_flag": False, "mip_rel_gap": _GAP, "mip_max_nodes": 200, "presolve": "off",
+    "mip_rel_gap": _GAP, "mip_max_nodes": 200, "presolve": "off",
     "mip_heuristic_effort": 0.0, "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False, "mip_find_analytic_centre": False,
@@ -44,7 +43,7 @@ class PartPool:
         return len(self._parts)
 
     def trim(self, order: Array) -> None:
-        """If there are too many parts, keep those whose places come first in `order`."""
+        """Drop parts if there are too many, and keep those that come first in `order`."""
         if len(self._parts) > tuning.POOL_PARTS:
             items = list(self._parts.items())
             self._parts = dict(items[at] for at in order[: tuning.POOL_PARTS])
@@ -57,43 +56,48 @@ class PartPool:
                 self._parts[key], self._news = (cost, part), True
 
     def best_partition(self, encoding: Encoding, to_beat: float) -> Candidate | None:
-        """By set partitioning. None if nothing is new, or no network has less energy than this."""
+        """Return the best network of the pool's parts, by set partitioning.
+
+        The answer is None if no part is new, or if no network has less energy than `to_beat`.
+        """
         if not self._news:
             return None
         self._news, parts = False, list(self._parts.values())
         scale = max(cost for cost, _ in parts) or 1.0
-        highs = _relaxation(parts, encoding, scale)
-        highs.run()
-        self.limited = any(highs.getSolution().row_dual[-2:])
-        room = to_beat * (1 - _GAP) / scale - highs.getInfo().objective_function_value
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal or room <= 0:
+        lp = _relaxation(parts, encoding, scale)
+        status = lp.solve()
+        self.limited = any(lp.row_duals[-2:])
+        room = to_beat * (1 - _GAP) / scale - lp.objective
+        if status is not SolveStatus.OPTIMAL or room <= 0:
             return None
         # A part whose reduced cost exceeds the room is in no better network. Most are such.
-        hopeless = [at for at, x in enumerate(highs.getSolution().col_dual[:-2]) if x > room]
-        highs.deleteCols(len(hopeless), hopeless)
-        kept = [parts[at][1] for at in sorted({*range(len(parts))} - {*hopeless})]
-        whole = [highspy.HighsVarType.kInteger] * len(kept)
-        highs.changeColsIntegrality(len(kept), range(len(kept)), whole)
-        highs.run()
-        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
+        too_dear = [at for at, x in enumerate(lp.reduced_costs[:-2]) if x > room]
+        lp.delete_columns(too_dear)
+        kept = [parts[at][1] for at in sorted({*range(len(parts))} - {*too_dear})]
+        lp.set_integer(range(len(kept)), True)
+        if lp.solve() not in (SolveStatus.OPTIMAL, SolveStatus.NODE_LIMIT):
             return None
-        chosen = zip(kept, highs.getSolution().col_value)
+        chosen = zip(kept, lp.values)
         return Candidate.joined(part for part, level in chosen if level > 0.5)
 
 
-def _relaxation(parts: list[tuple[float, Candidate]], encoding: Encoding, scale: float) -> Any:
-    """A column for each part, and two for utility and units above their limits."""
-    prices, streams, highs = encoding.prices, len(encoding.streams), highspy.Highs()
-    for name, value in _OPTIONS.items():
-        highs.setOptionValue(name, value)
-    for _ in range(streams):
-        highs.addRow(1, 1, 0, [], [])
-    highs.addRow(0, prices.most_units, 0, [], [])
-    highs.addRow(-math.inf, prices.most_utility, 0, [], [])
+def _relaxation(
+    parts: list[tuple[float, Candidate]], encoding: Encoding, scale: float
+) -> LinearProgram:
+    """Return the linear relaxation of set partitioning.
+
+    It has a column for each part, and two for the utility and the units above their limits.
+    """
+    prices, lp = encoding.prices, LinearProgram(**_OPTIONS)
+    for _ in encoding.streams:
+        lp.add_row({}, 1, 1)
+    units, utility = (
+        lp.add_row({}, 0, prices.most_units),
+        lp.add_row({}, -math.inf, prices.most_utility),
+    )
     for cost, part in parts:
-        rows = [*sorted(part.streams), streams, streams + 1]
-        values = [*(1.0 for _ in part.streams), len(part.units), part.units["utility"].sum()]
-        highs.addCol(cost / scale, 0, 1, len(rows), rows, values)
-    highs.addCol(prices.excess_utility / scale, 0, math.inf, 1, [streams + 1], [-1.0])
-    highs.addCol(encoding.excess_unit / scale, 0, math.inf, 1, [streams], [-1.0])
-    return highs
+        totals = {units: len(part.units), utility: part.units["utility"].sum()}
+        lp.add_column(0, 1, cost / scale, dict.fromkeys(sorted(part.streams), 1.0) | totals)
+    lp.add_column(cost=prices.excess_utility / scale, in_rows={utility: -1.0})
+    lp.add_column(cost=encoding.excess_unit / scale, in_rows={units: -1.0})
+    return lp

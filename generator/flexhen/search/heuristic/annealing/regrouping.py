@@ -26,7 +26,7 @@ Streams = frozenset[int]
 
 
 class Regrouping:
-    """Makes short chains on single sets of streams, and adds the parts they find to the pool."""
+    """The maker of short chains on single sets of streams, whose parts join the pool."""
 
     def __init__(self, encoding: Encoding, pool: PartPool, chance: random.Random) -> None:
         self._encoding, self._pool, self._chance = encoding, pool, chance
@@ -42,27 +42,27 @@ class Regrouping:
         self._due = 0.0
 
     def earn(self, moves: int, best: Candidate) -> None:
-        """Be owed moves for those of another chain: few if the best network is in large parts."""
+        """Allow regrouping moves in proportion to another chain's, and fewer with large parts."""
         sizes = [len(part.streams) for part in self._encoding.parts(best)]
         small = sum(size for size in sizes if size <= tuning.PART_STREAMS) / sum(sizes)
         share = tuning.REGROUPING_SHARE * small
         self._due = min(self._due, 0) + moves * share / (1 - share)
 
-    def trials(self, capital: float, toll: float) -> list[Trial]:
-        """A thread's next chains, if any are due. `capital` is the size of a typical change."""
+    def trials(self, capital: float, unit_penalty: float) -> list[Trial]:
+        """Return a thread's next chains, if any are due. `capital` is a typical change."""
         if self._due <= 0 or self._pool.limited:  # the values take no account of limits
             return []
         self._waiting = self._waiting or self._round(capital)
         trials, moves = [], 0
         while self._waiting and moves < tuning.JOB_MOVES:
-            trials.append(Trial(self._encoding, self._waiting.pop(), toll, self._chance))
+            trials.append(Trial(self._encoding, self._waiting.pop(), unit_penalty, self._chance))
             moves += trials[-1].moves
         self._due -= moves
         return trials
 
     def take(self, trial: Trial) -> None:
         encoding = self._encoding
-        if (found := trial.found()) and trial.lawful:
+        if (found := trial.found()) and trial.keeps_rules:
             self._results.append((found.streams, encoding.cost(found)))
             self._pool.add(filter(encoding.is_real, encoding.parts(found)), encoding)
 
@@ -70,7 +70,9 @@ class Regrouping:
         """Value the streams anew, and choose new sets to try and known ones to try again."""
         parts, costs = self._pool.parts, self._pool.costs
         members = self._members(part.streams for part in parts)
-        self._values = stream_values(members, costs, tuning.VALUE_BLUR * capital, self._values)
+        self._values = stream_values(
+            members, costs, tuning.VALUE_TEMPERATURE * capital, self._values
+        )
         reduced = (costs - times(members, self._values)) / capital
         self._pool.trim(np.argsort(reduced, kind="stable"))
         if not self._tries:
@@ -78,19 +80,21 @@ class Regrouping:
         sets, found = [x for x, _ in self._results], np.array([x for _, x in self._results])
         self._estimates.learn(self._members(sets), found, tuning.ESTIMATE_ERROR * capital)
         self._results = []
-        parents = self._drawn(reduced / tuning.PARENT_BLUR)[: tuning.PARENTS]
+        parents = self._drawn(reduced / tuning.PARENT_TEMPERATURE)[: tuning.PARENTS]
         missed = costs[parents] - self._estimates.of(members[parents])
         starts = self._new([parts[at] for at in parents], missed, capital)
         tries = np.array([self._tries[part.streams] for part in parts])
-        again = self._drawn(reduced / tuning.RETRY_BLUR + tuning.RETRY_FALL * np.log1p(tries))
+        again = self._drawn(
+            reduced / tuning.RETRY_TEMPERATURE + tuning.RETRY_FALL * np.log1p(tries)
+        )
         return starts + [self._again(parts[at], capital) for at in again[: tuning.RETRIES]]
 
     def _drawn(self, odds: Array) -> Array:
-        """Every place, drawn one by one with a chance in proportion to exp(-odds)."""
+        """Return every index, drawn one by one with a chance in proportion to exp(-odds)."""
         return np.argsort(odds - self._dice.gumbel(size=len(odds)), kind="stable")
 
     def _new(self, parents: list[Candidate], missed: Array, capital: float) -> list[Start]:
-        """The most promising of many sets that differ a little from a parent, or from two.
+        """Return the most promising of many sets that differ a little from one or two parents.
 
         `missed` is how much more each parent costs than its estimate.
         """
@@ -98,20 +102,20 @@ class Regrouping:
         reduced = self._estimates.of(members) - times(members, self._values)
         reduced += tuning.INHERITED_ERROR * missed[pairs].mean(axis=1)
         starts: list[Start] = []
-        for at in self._drawn(reduced / capital / tuning.NEIGHBOUR_BLUR):
+        for at in self._drawn(reduced / capital / tuning.NEIGHBOUR_TEMPERATURE):
             streams = frozenset(np.flatnonzero(members[at]).tolist())
             if streams not in self._tries:
                 self._tries[streams] = 1
                 whole = Candidate.joined(parents[x] for x in sorted({*pairs[at]}))
-                heat = capital * between(self._chance, *tuning.GRAFT_TEMPERATURES)
-                network = self._encoding.grafted(self._swapped(whole, streams), streams)
+                heat = capital * between(self._chance, *tuning.WARM_START_TEMPERATURES)
+                network = self._encoding.carried_over(self._swapped(whole, streams), streams)
                 starts.append(Start(network, None, tuning.PART_MOVES[0], heat))
             if len(starts) == tuning.NEW_SETS:
                 break
         return starts
 
     def _swapped(self, parent: Candidate, streams: Streams) -> Candidate:
-        """If it loses one stream, and a new one can run in those units, the parent with that one.
+        """Return the parent with a new stream in the units of the one it loses, if that runs.
 
         A short chain seldom builds a good large part again, and like streams are common in a plant.
         """
@@ -147,7 +151,7 @@ class Regrouping:
         self._tries[part.streams] += 1
         fresh = chance.random() < tuning.FRESH_SHARE
         part = self._encoding.first_network.rows(part.streams) if fresh else part
-        temperatures = tuning.FRESH_TEMPERATURES if fresh else tuning.GRAFT_TEMPERATURES
+        temperatures = tuning.FRESH_TEMPERATURES if fresh else tuning.WARM_START_TEMPERATURES
         return Start(part, None, moves, capital * between(chance, *temperatures))
 
     def _members(self, sets: Iterable[Streams]) -> Array:

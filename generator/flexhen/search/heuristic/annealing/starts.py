@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flexhen.problem.case import Case, Unit
+from flexhen.problem.case import Case
+from flexhen.problem.network import Unit
 from flexhen.search.heuristic.annealing import state
 from flexhen.search.heuristic.annealing.candidate import Candidate
 from flexhen.search.heuristic.annealing.plant import PlantArrays
@@ -13,7 +14,7 @@ from flexhen.search.heuristic.prices import Prices
 
 
 class Starts(PlantArrays):
-    """Each keeps every heat balance, with artificial utilities where it must."""
+    """The networks to start from. Each keeps every heat balance, with artificial utilities."""
 
     def __init__(self, case: Case, possible: Sequence[Unit], prices: Prices) -> None:
         super().__init__(case, possible, prices)
@@ -22,11 +23,11 @@ class Starts(PlantArrays):
     def _first_network(self) -> Candidate:
         """An artificial utility on every stream, and the existing units of a retrofit idle."""
         kept, count = self.existing, len(self.streams)
-        units = np.zeros(count + len(kept) + len(self.lenient), state.UNIT)
+        units = np.zeros(count + len(kept) + len(self.soft_streams), state.UNIT)
         duty = np.zeros((len(units), len(self._share), self._width))
         for at in self.streams:
             units[at]["node"], duty[at] = self.ends_of(at, self.artificial), self._heat[:, at]
-        for row, at in zip(units[count + len(kept) :], self.lenient):
+        for row, at in zip(units[count + len(kept) :], self.soft_streams):
             row["node"], row["kept"] = self.ends_of(at, self.free), True
         for at, (row, own) in enumerate(zip(units[count:], self._hardware[1:]), 1):
             row["node"], row["stage"], row["kept"], row["hardware"] = (
@@ -38,7 +39,7 @@ class Starts(PlantArrays):
         return Candidate(self.streams, units, duty, np.ones((len(units), len(self._share), 2)))
 
     def rescaled(self, candidate: Candidate, flexibility: float) -> Candidate:
-        """A network that was made for another flexibility. It still runs if that was greater."""
+        """Return a network that was made for another `flexibility`, at the present one."""
         duty, ratio = candidate.duty.copy(), self.prices.flexibility / flexibility
         nominal, middle = duty[:, :, :MIDDLE], duty[:, :, MIDDLE:FIRST_INLET]
         lopsided = any(stream.up != stream.down for stream in self.case.streams)
@@ -49,10 +50,10 @@ class Starts(PlantArrays):
         if not self.case.flowing:
             middle[:] = nominal + ratio * (middle - nominal)
         duty[:, :, list(self._column.values())] *= ratio
-        return Candidate(candidate.streams, candidate.units, duty, candidate.bias)
+        return Candidate(candidate.streams, candidate.units, duty, candidate.flow_weight)
 
     def _passes_a_bend(self, flexibility: float) -> bool:
-        """Whether some inlet does, so that its heat is not in proportion to the flexibility."""
+        """Return whether some inlet drifts past a bend, so that its heat is not proportional."""
         return any(
             flexibility * (s.down if s.hot else s.up) > s.pieces[0].span
             for period in self.case.periods
@@ -60,8 +61,8 @@ class Starts(PlantArrays):
             if s.curve
         )
 
-    def grafted(self, candidate: Candidate, streams: frozenset[int]) -> Candidate:
-        """A network of other streams that runs, and has all they can keep of this real one.
+    def carried_over(self, candidate: Candidate, streams: frozenset[int]) -> Candidate:
+        """Return a network for other streams, with all that they can keep of this one.
 
         Artificial utilities do the rest. Taking a unit away only widens the others' approaches.
         """
@@ -75,10 +76,10 @@ class Starts(PlantArrays):
         return Candidate.joined([kept, rest, self.first_network.rows(streams - kept.streams)])
 
     def replaced(self, candidate: Candidate, old: int, new: int, share: float) -> Candidate | None:
-        """This real network with a new stream in the units of an old one. It may not run.
+        """Return this network with a new stream in the units of an old one. It may not run.
 
-        Those units do this share of what both streams have heat for, and artificial utilities do
-        the rest. None if the new stream is of another kind, or may not have those units.
+        Those units do `share` of what both streams have heat for, and artificial utilities do the
+        rest. The answer is None if the new stream is of another kind, or may not have those units.
         """
         units, duty = candidate.units.copy(), candidate.duty.copy()
         rows = (units["node"] == old).any(axis=1)
@@ -97,11 +98,11 @@ class Starts(PlantArrays):
             return None
         duty[:, :, self._columns_of(frozenset([old]))] = 0
         duty[rows] *= share * fit
-        kept = Candidate(candidate.streams - {old} | {new}, units, duty, candidate.bias)
+        kept = Candidate(candidate.streams - {old} | {new}, units, duty, candidate.flow_weight)
         return Candidate.joined([kept, self._unmet(kept, {*nodes.ravel().tolist()} & kept.streams)])
 
     def _unmet(self, candidate: Candidate, streams: set[int]) -> Candidate:
-        """Artificial utilities for the heat that the network leaves in these of its streams."""
+        """Return artificial utilities for the heat that a network leaves in these streams."""
         rest = self.first_network.taken(sorted(streams), frozenset())
         for duty, stream in zip(rest.duty, sorted(streams)):
             duty -= candidate.duty[(candidate.units["node"] == stream).any(axis=1)].sum(axis=0)

@@ -10,19 +10,21 @@ from flexhen.search.heuristic.annealing.state import Array
 
 _STEPS = 40
 _BALANCED = 0.02  # how nearly every stream must be covered once
-_NEGLIGIBLE = 30.0  # a part whose reduced cost is this many blurs has no weight
+_NEGLIGIBLE = 30.0  # a part whose reduced cost is this many temperatures has no weight
 _RIDGE = 1e-4  # keeps the step finite for streams that are only ever seen together
 
 
-def stream_values(members: Array, costs: Array, blur: float, start: Array | None) -> Array:
-    """The values at which the parts, each with weight exp(-reduced cost / blur), cover every stream
+def stream_values(members: Array, costs: Array, temperature: float, start: Array | None) -> Array:
+    """Return the streams' dual values, smoothed at this temperature.
+
+    At these values the parts, each with weight exp(-reduced cost / temperature), cover every stream
     once. `members` has a row of 0 and 1 for each part. `start` is an earlier answer, if any.
     """
     if start is None:
         start = np.full(members.shape[1], (costs / members.sum(axis=1)).min())
         for wider in (100, 10):
-            start = stream_values(members, costs, wider * blur, start)
-    values, costs = start / blur, costs / blur
+            start = stream_values(members, costs, wider * temperature, start)
+    values, costs = start / temperature, costs / temperature
     reduced = costs - times(members, values)
     # A new part may be far cheaper than its streams' values. Lower those first.
     sizes, gains = members.sum(axis=1), reduced < 0
@@ -43,11 +45,11 @@ def stream_values(members: Array, costs: Array, blur: float, start: Array | None
                 break
             size /= 2
         values = values + size * step
-    return values * blur
+    return values * temperature
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    """The product. numpy's own operator may start more threads than the user allows."""
+    """Return a matrix times a vector. numpy's own operator may start too many threads."""
     return np.einsum("ij,j->i", matrix, vector)
 
 

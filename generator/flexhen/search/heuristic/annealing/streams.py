@@ -18,21 +18,21 @@ def mark(chain: Chain, slot: int) -> None:
 
 @compiled
 def _insert(chain: Chain, stream: int, slot: int, count: int) -> None:
-    bank, side = chain.nodes[stream].bank, chain.nodes[stream].side
+    buffer, side = chain.nodes[stream].buffer, chain.nodes[stream].side
     order = chain.units[slot].order[side]
-    while count and chain.units[chain.route[stream, bank, count - 1]].order[side] > order:
-        chain.route[stream, bank, count] = chain.route[stream, bank, count - 1]
+    while count and chain.units[chain.route[stream, buffer, count - 1]].order[side] > order:
+        chain.route[stream, buffer, count] = chain.route[stream, buffer, count - 1]
         count -= 1
-    chain.route[stream, bank, count] = slot
+    chain.route[stream, buffer, count] = slot
 
 
 @compiled
 def reroute(chain: Chain, stream: int) -> bool:
-    """Write the stream's units in order into its bank. False if that order is not allowed."""
+    """Write the stream's units in order into its buffer. False if that order is not allowed."""
     run, node = chain.run[0], chain.nodes[stream]
-    bank, count = node.bank, 0
-    for at in range(node.degree[1 - bank]):
-        slot = chain.route[stream, 1 - bank, at]
+    buffer, count = node.buffer, 0
+    for at in range(node.degree[1 - buffer]):
+        slot = chain.route[stream, 1 - buffer, at]
         if chain.units[slot].alive:
             _insert(chain, stream, slot, count)
             count += 1
@@ -44,17 +44,17 @@ def reroute(chain: Chain, stream: int) -> bool:
                 return False
             _insert(chain, stream, slot, count)
             count += 1
-    node.degree[bank] = count
+    node.degree[buffer] = count
     return not run.reshaped or (_splits_allowed(chain, stream) and _kept_in_order(chain, stream))
 
 
 @compiled
 def _splits_allowed(chain: Chain, stream: int) -> bool:
     node = chain.nodes[stream]
-    for at in range(1, node.degree[node.bank]):
-        unit = chain.units[chain.route[stream, node.bank, at]]
+    for at in range(1, node.degree[node.buffer]):
+        unit = chain.units[chain.route[stream, node.buffer, at]]
         for before in range(at - 1, -1, -1):
-            other = chain.units[chain.route[stream, node.bank, before]]
+            other = chain.units[chain.route[stream, node.buffer, before]]
             if other.order[node.side] != unit.order[node.side]:
                 break
             if not node.split or other.node[1 - node.side] == unit.node[1 - node.side]:
@@ -64,10 +64,10 @@ def _splits_allowed(chain: Chain, stream: int) -> bool:
 
 @compiled
 def _kept_in_order(chain: Chain, stream: int) -> bool:
-    """Existing units may change stage, but unless shifted not pass or leave each other."""
+    """Return whether the unmoved existing units of a stream still stand in their order."""
     node, last = chain.nodes[stream], -1
-    for at in range(node.degree[node.bank]):
-        slot = chain.route[stream, node.bank, at]
+    for at in range(node.degree[node.buffer]):
+        slot = chain.route[stream, node.buffer, at]
         unit = chain.units[slot]
         stays, home = unit.kept and not unit.shifted, chain.hardware[unit.hardware].stage
         if stays and (unit.stage == 0) != (home == 0):
@@ -88,7 +88,7 @@ def _kept_in_order(chain: Chain, stream: int) -> bool:
 def follow(chain: Chain, stream: int, first: int, last: int) -> None:
     """Work out the temperatures in these columns, and mark each unit at which they changed."""
     run, node, now = chain.run[0], chain.nodes[stream], chain.stage_ends
-    side, bank, count = node.side, node.bank, node.degree[node.bank]
+    side, buffer, count = node.side, node.buffer, node.degree[node.buffer]
     faster = node.flow_column if first else 0  # the nominal column is followed by itself
     for period in range(run.periods):
         slope = chain.slope[period, stream] / (node.middle_flow if first else 1.0)
@@ -96,22 +96,24 @@ def follow(chain: Chain, stream: int, first: int, last: int) -> None:
             now[0, column] = now[1, column] = chain.supply[period, stream, column]
         start = 0
         while start < count:
-            order = chain.units[chain.route[stream, bank, start]].order[side]
+            order = chain.units[chain.route[stream, buffer, start]].order[side]
             end, flow = start, 0.0
-            while end < count and chain.units[chain.route[stream, bank, end]].order[side] == order:
-                slot = chain.route[stream, bank, end]
-                flow += load(chain, slot, period) * chain.bias[slot, period, side]
+            while (
+                end < count and chain.units[chain.route[stream, buffer, end]].order[side] == order
+            ):
+                slot = chain.route[stream, buffer, end]
+                flow += load(chain, slot, period) * chain.flow_weight[slot, period, side]
                 for column in range(first, last):
                     now[1, column] += slope * chain.duty[slot, period, column]
                 if faster:  # more flow takes the same heat in fewer degrees
                     now[1, faster] -= slope * node.flow_share * chain.duty[slot, period, MIDDLE]
                 end += 1
             for at in range(start, end):
-                slot = chain.route[stream, bank, at]
-                own = load(chain, slot, period) * chain.bias[slot, period, side]
+                slot = chain.route[stream, buffer, at]
+                own = load(chain, slot, period) * chain.flow_weight[slot, period, side]
                 mixed = run.isothermal or end - start == 1 or own <= 0
                 _pass(
-                    chain, slot, side, bank, period, first, last, mixed, slope * flow, own, faster
+                    chain, slot, side, buffer, period, first, last, mixed, slope * flow, own, faster
                 )
             for column in range(first, last):
                 now[0, column] = now[1, column]
@@ -123,7 +125,7 @@ def _pass(
     chain: Chain,
     slot: int,
     side: int,
-    bank: int,
+    buffer: int,
     period: int,
     first: int,
     last: int,
@@ -133,7 +135,7 @@ def _pass(
     faster: int,
 ) -> None:
     """Write one side of a unit. A branch leaves at the mixed temperature, or at its own."""
-    row, change = 4 * slot + 2 * side + bank, 0.0
+    row, change = 4 * slot + 2 * side + buffer, 0.0
     steepness = 0.0 if mixed else slope / flow
     for column in range(first, last):
         inlet = chain.stage_ends[0, column]

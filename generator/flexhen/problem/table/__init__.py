@@ -1,1 +1,0 @@
-"""Stream tables as engineers keep them: sheets, headings, units and numbers."""

@@ -1,1 +1,0 @@
-"""Drifting flows: the proof over a whole envelope, and the greatest envelope that has one."""

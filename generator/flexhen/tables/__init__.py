@@ -1,0 +1,1 @@
+"""Users' tables as engineers keep them: sheets, headings, units and numbers."""

@@ -1,0 +1,1 @@
+"""Reading a plant's log, as a historian exports it."""
