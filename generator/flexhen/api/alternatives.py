@@ -14,7 +14,7 @@ from flexhen.api.requests import Request
 from flexhen.api.results import Result, publish
 from flexhen.api.running import Options, running, takes_options
 from flexhen.errors import InputError
-from flexhen.methods.alternatives import LEAST_DIFFERENCE, other_networks, ranking
+from flexhen.methods.alternatives import Pairs, differs, matched_pairs, other_networks, ranking
 from flexhen.methods.retrofit import Scope
 from flexhen.methods.synthesis import FuzzyOperator, Synthesis
 from flexhen.problem.objectives import Minimised
@@ -118,10 +118,10 @@ def _others(
 
 def _compare(results: list[Result], count: int) -> None:
     """Give each result its place, and drop any that its audit has made too like a better one."""
-    case, listed = case_of(results[0]), list[set[tuple[str, str]]]()
+    case, listed = case_of(results[0]), list[Pairs]()
     for result in results[:]:
-        pairs = {x.unit.sides for x in result.exchangers if case.kind(x.unit) == "match"}
-        if any(len(pairs ^ other) < LEAST_DIFFERENCE for other in listed):
+        pairs = matched_pairs(case, (x.unit for x in result.exchangers))
+        if not differs(pairs, listed):
             results[:] = [x for x in results if x is not result]
             continue
         listed.append(pairs)

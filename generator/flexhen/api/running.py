@@ -167,7 +167,7 @@ class OpenRun:
         vertices = [] if on_all else context.incumbent.vertices
         keys, checked = describe(case, found, vertices, context.clock.must_stop_describing)
         is_cut_short = not (context.stalled or found.proven or context.clock.is_in_a_hurry)
-        if is_cut_short and found.design.network.units in context.simple_starts:
+        if is_cut_short and context.is_a_simple_start(found.design):
             keys["notices"].append(SIMPLE_START)
         keys["notices"] = [*self.notices, *keys["notices"], *context.notices]
         if keys["annual_cost"] and any(objective.involves_cost for objective, _ in found.phases):

@@ -67,6 +67,7 @@ class CostSearch:
         self.best: Member | None = None  # of the last annealing
         self._work = 0  # of sizing, in the annealer's moves
         self._best_sized: _Best | None = None
+        self._costs_before_proof: dict[object, float] = {}
         self._chance = random.Random(context.options.seed)
         self._must_stop: Callable[[], bool] = context.clock.must_stop_improving
         self._seconds = 0.0  # the longest that one network has taken to size and prove
@@ -90,7 +91,8 @@ class CostSearch:
         population = population_for(encoding, context.options.seed + context.incumbent.offers)
         starts = [x for flexibility, x in context.starts if flexibility == prices.flexibility]
         window = tuning.SIZING_WINDOW_WITH_FLOWS if context.case.flowing else tuning.SIZING_WINDOW
-        seen: set[Member] = set()
+        seen, only_the_best = set[Member](), context.options.sizes_only_the_best
+        began, allowed = clock.now, clock.seconds_left
 
         def size_next() -> bool:
             best = population.best
@@ -104,18 +106,27 @@ class CostSearch:
         def is_late() -> bool:
             return clock.seconds_left <= (self._seconds if seen else 0.0)
 
+        def sizing_is_due(used: float) -> bool:
+            has_its_share = self._work <= tuning.SIZING_SHARE * population.moves
+            if not clock.limited:  # only a checkpoint needs a network before the end
+                is_quick = self._seconds <= tuning.SIZING_SHARE * (clock.now - began)
+                has_waited = population.moves > tuning.MOVES_BEFORE_SIZING
+                return has_its_share and has_waited and is_quick and not only_the_best
+            first_is_due = not (seen or clock.counts_work) and used > tuning.FIRST_SIZING_SHARE
+            return first_is_due or has_its_share
+
         # The first few chains gain faster than their networks could be sized.
-        self._work = tuning.CHAIN_MOVES[1] * len(context.case.streams)
-        stalled, allowed = False, clock.seconds_left
+        self._work, stalled = tuning.CHAIN_MOVES[1] * len(context.case.streams), False
+        if not clock.limited:
+            patience *= min(1.0, len(context.case.streams) / tuning.PATIENT_STREAMS)
         with contextlib.closing(population.evolve(context.options.threads, is_late)) as chains:
             for moves in chains:
                 clock.spend(moves / tuning.MOVES_A_WORK)
                 used = 1 - clock.seconds_left / allowed if 0 < allowed < math.inf else 0.0
-                first_is_due = not (seen or clock.counts_work) and used > tuning.FIRST_SIZING_SHARE
-                is_due = first_is_due or self._work <= tuning.SIZING_SHARE * population.moves
                 # Earlier networks join late, or every chain would stay near them.
                 while starts and (used > tuning.STARTS_JOIN_AT or population.stalled(patience)):
                     population.admit(starts.pop(), None)
+                is_due = sizing_is_due(used)
                 if is_due and not size_next() and context.case.flowing and not is_late():
                     self.perturb_the_best()
                 outcome = context.incumbent.outcome(self.objective)
@@ -128,7 +139,9 @@ class CostSearch:
                     break
         more = size_next()  # the best is sized however late it is
         while more and not (clock.must_stop_improving() or is_late()):
-            more = size_next()
+            more = not (only_the_best and self._best_sized) and size_next()
+        if not (clock.limited or only_the_best):  # it may have stalled before it came to this
+            self.perturb_a_few_times()
         self.best = next(iter(population.best), None)
         if context.case.counts_changes or context.keeps_starts:
             context.starts = [(prices.flexibility, x.network) for x in population.best]
@@ -152,9 +165,6 @@ class CostSearch:
             if design and design is not before:
                 context.simple_starts.append(design.network.units)
             context.report(self.objective, context.incumbent.outcome(self.objective), at_once=True)
-
-    def _is_a_simple_start(self, design: Design) -> bool:
-        return design.network.units in self.context.simple_starts
 
     def resize(self, design: Design, wanted: float) -> None:
         """Size an earlier design afresh, with its new units' shells free again."""
@@ -210,7 +220,7 @@ class CostSearch:
         """Drop a network that cannot be sized or, if there is one already, not in time."""
         clock = self.context.clock
         best = self.context.incumbent.best(self.objective)
-        has_one = best is not None and not self._is_a_simple_start(best)
+        has_one = best is not None and not self.context.is_a_simple_start(best)
         try:
             with (
                 clock.after_the_search(tuning.CONFIRM_SECONDS),
@@ -235,6 +245,11 @@ class CostSearch:
         if not self._can_be_built(design) or (incumbent and _changes_in_vain(case, design, parts)):
             return False
         unproven = [part for part in parts if not part.case.is_linear and part.verdicts is None]
+        if unproven and self._is_proven_already(design):
+            return True
+        if unproven and not self._fuzzy:
+            context.before_a_slow_proof(design)
+        unproven_cost = design.cost
         with context.solver.proof(of=self.objective.title + str(self.objective.limits)):
             carried = least_flexibility(
                 case, [size_until_proven(context, x, wanted) for x in parts]
@@ -255,13 +270,24 @@ class CostSearch:
         # A network that is only checked takes the place of one that is proven only if it is
         # clearly better: of the simple first one, or on curves, where no proof may be had.
         dearer = replace(design, cost=design.cost * (1 + tuning.CURVE_PREMIUM))
-        may_yield = case.curved or (incumbent and self._is_a_simple_start(incumbent))
+        may_yield = case.curved or context.is_a_simple_start(incumbent)
         is_clearly_better = may_yield and rank(dearer) > rank(incumbent)
         if _is_proven(design) or not _is_proven(incumbent) or is_clearly_better:
             context.offer(design)
         if context.incumbent.best(self.objective) is design:
             self._best_sized = _Best(network, parts, wanted)
+        if _is_proven(design):
+            self._costs_before_proof[_pairs(design), wanted] = unproven_cost
         return True
+
+    def _is_proven_already(self, design: Design) -> bool:
+        """Return whether the same units were proven at about this cost, in a search for cost alone.
+
+        Such a proof adds a little area, so the same sizing would seem a gain each time it is met.
+        """
+        before = self._costs_before_proof.get((_pairs(design), design.flexibility), math.inf)
+        by_cost = not (self._fuzzy or any(self._prices))
+        return by_cost and design.cost > before * (1 - tuning.GAIN_TO_PROVE)
 
     def _can_be_built(self, design: Design) -> bool:
         """Return whether a design keeps the limits that the annealer keeps only roughly."""
@@ -274,6 +300,12 @@ class CostSearch:
         for layout in design.layouts(case):
             faults += [*fraction_faults(layout), *nominal_faults(layout)]
         return not faults
+
+    def perturb_a_few_times(self) -> None:
+        """Where flows drift, make a few tries at a cheaper sizing of the best network."""
+        for _ in range(tuning.PERTURBATIONS if self.context.case.flowing else 0):
+            if not self.context.clock.must_stop_improving():
+                self.perturb_the_best()
 
     def perturb_the_best(self) -> None:
         """Look for a cheaper sizing of one part of the best network."""
@@ -364,6 +396,11 @@ def _changes_in_vain(case: Case, design: Design, parts: Sequence[Sizing]) -> boo
         for change in changes(case, design.network)
         for unit in (change.unit, change.beside if change.kind == "split" else None)
     )
+
+
+def _pairs(design: Design) -> tuple[tuple[str, str], ...]:
+    """Return the two sides of each unit, whatever its stage."""
+    return tuple(sorted(unit.sides for unit in design.network.units))
 
 
 def _is_proven(design: Design | None) -> bool:

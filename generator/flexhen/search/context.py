@@ -49,6 +49,7 @@ class SearchContext:
     incumbent: Incumbent
     progress: Callable[[Progress], None] = lambda progress: None
     checkpoint: Callable[[Objective, Outcome, bool], None] = lambda *_: None
+    before_a_slow_proof: Callable[[Design], None] = lambda design: None
     notices: list[str] = field(default_factory=list)  # for the result
     starts: list[Any] = field(default_factory=list)  # the annealer's networks, for its next run
     simple_starts: list[frozenset[Unit]] = field(default_factory=list)  # of `paired_network`
@@ -88,7 +89,8 @@ class SearchContext:
         """Return a new search on a changed problem, with the same solver and a copy of the
         clock.
         """
-        clock, options = copy.copy(self.clock), replace(self.options, gap=0.0, patience=1.0)
+        clock = copy.copy(self.clock)
+        options = replace(self.options, gap=0.0, patience=1.0, sizes_only_the_best=False)
         if options.strategy == "written":  # a changed problem is not the template's
             options = replace(options, strategy="critical")
         solver = self.solver.on(clock)
@@ -134,6 +136,10 @@ class SearchContext:
             return
         if not any(structure_faults(self.case, design.network)):
             self.incumbent.add(design)
+
+    def is_a_simple_start(self, design: Design | None) -> bool:
+        """Return whether a design is one that a search began with, before it annealed."""
+        return design is not None and design.network.units in self.simple_starts
 
     def advise_utilities_in_stages(self, saving: float) -> None:
         """Note for the result what heaters and coolers between the matches would save."""

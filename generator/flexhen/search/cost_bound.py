@@ -57,7 +57,8 @@ def _raise_the_bound(context: SearchContext) -> None:
 
     A solver that refuses its size gets a coarser one.
     """
-    if context.incumbent.bounds.cost > 0:
+    is_limited = context.clock.limited
+    if context.incumbent.bounds.cost > 0 or (not is_limited and _whole_units_decide(context)):
         return
     (usual, least), left = tuning.BOUND_FLOWS, context.clock.seconds_left
     most = usual * tuning.FINER_BOUND
@@ -72,15 +73,31 @@ def _raise_the_bound(context: SearchContext) -> None:
             return
         if _solve(context, relaxation, integer=False):
             break
-    if (
-        size > least
-        and relaxation.pairs <= tuning.WHOLE_BOUND_PAIRS
-        and not context.case.is_retrofit
-    ):
+    if is_limited and size > least and _has_few_pairs(context, relaxation):
         with context.clock.at_most(min(tuning.WHOLE_BOUND_SECONDS, context.clock.seconds_left / 4)):
             for share in tuning.WHOLE_BOUND_SHARES:
                 coarser = cost_relaxation(context.case, context.possible, round(share * size))
                 _solve(context, coarser, integer=True)
+
+
+def _has_few_pairs(context: SearchContext, relaxation: CostBound) -> bool:
+    """Return whether a relaxation is small enough to be solved with whole units."""
+    return relaxation.pairs <= tuning.WHOLE_BOUND_PAIRS and not context.case.is_retrofit
+
+
+def _whole_units_decide(context: SearchContext) -> bool:
+    """Bound a small plant on a coarse grid. Return whether whole units gain more than a fine one.
+
+    With no limit its search is over in seconds, and should not wait for both.
+    """
+    flows = round(tuning.WHOLE_BOUND_SHARES[0] * tuning.BOUND_FLOWS[0])
+    coarse = cost_relaxation(context.case, context.possible, flows)
+    if not (_has_few_pairs(context, coarse) and _solve(context, coarse, integer=False)):
+        return False
+    relaxed = context.incumbent.bounds.cost
+    with context.clock.at_most(tuning.WHOLE_BOUND_SECONDS):
+        _solve(context, coarse, integer=True)
+    return context.incumbent.bounds.cost > relaxed * (1 + tuning.FINE_GRID_GAIN)
 
 
 def _solve(context: SearchContext, relaxation: CostBound, integer: bool) -> bool:

@@ -66,9 +66,7 @@ def size_given(search: "CostSearch", wanted: float) -> None:
             break
         if operations:
             search.size(bare, operations, wanted)
-    for _ in range(tuning.STRUCTURE_PERTURBATIONS if case.flowing else 0):
-        if not context.clock.must_stop_improving():
-            search.perturb_the_best()
+    search.perturb_a_few_times()
 
 
 def _starts(

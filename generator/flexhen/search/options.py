@@ -17,3 +17,4 @@ class SearchOptions:
     gap: float = 0.0
     seed: int = 0
     patience: float = 1.0  # the share of the usual wait for a gain that annealing is given
+    sizes_only_the_best: bool = False  # of the annealer's networks, and only once it has ended

@@ -171,6 +171,10 @@ RECOMBINE_EVERY = (12, 150_000)
 # The search has stalled after this many moves for each stream without a gain of this share.
 PATIENCE_MOVES = 1_000_000
 ANNEALING_GAIN = 1e-4
+# With drift, sizing changes a cost by more than this share, so a smaller gain says nothing.
+ROUGH_GAIN = 1e-3
+# With no limit, a search for cost on fewer streams than this is less patient, in proportion.
+PATIENT_STREAMS = 16
 # A user who sets a limit is ready to wait this many times longer for a gain.
 LIMITED_PATIENCE = 12
 
@@ -275,9 +279,13 @@ REFERENCE_CUTS, GROWTH_ROUNDS = 60, 12
 FLOW_MARGIN = 2e-5
 # To leave a local optimum, some areas are made this many times dearer, or cheaper, for a while.
 PERTURBATION = 3.0
+# The tries at that for a given structure, or at the end of a search with no limit.
+PERTURBATIONS = 4
 # Parts of an envelope that one proof may try, and the time for each one's model.
 FLOW_BOXES = 40
 FLOW_PROOF_SECONDS = 20.0
+# With no limit, the proof of a design gets this many times as long.
+PROOF_PATIENCE = 3
 # The shares by which an envelope is made smaller, in turn, until it is proven. A failing point
 # that lowers it by less than the gain counts as no progress.
 FLOW_BACKOFF = (0.0, 1e-4, 2e-3, 0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
@@ -342,8 +350,6 @@ MISS_ROOM = 0.9
 
 # The most starts for sizing it: while none has worked, and once one has.
 STRUCTURE_STARTS = (40, 4)
-# Where flows drift, tries at a cheaper sizing of the best.
-STRUCTURE_PERTURBATIONS = 4
 # The best network gets this share of a limit.
 FIRST_ALTERNATIVE_SHARE = 0.6
 # How long the search for each of those waits for a gain, as a multiple of the usual.
@@ -398,6 +404,10 @@ QUICKLY_SIZED_STREAMS, SHORT_SECONDS = 10, 4.0
 # The first network is sized after this share of the time at the latest. After the second share with
 # no network, the linear model is asked whether there is any.
 FIRST_SIZING_SHARE, GIVE_UP_SHARE = 0.15, 0.4
+# With no limit, it waits for this many moves. A small plant is then sized only at the end.
+MOVES_BEFORE_SIZING = 3_000_000
+# A network is proven again only if its sizing has gained this share since.
+GAIN_TO_PROVE = 1e-4
 # Only a network within this share of the incumbent is sized to the last digit.
 REFINING_WINDOW = 5e-4
 # Flows in the lower bound: as many as take a second or two, and as few as any free licence admits.
@@ -408,6 +418,8 @@ FLOWS_A_SECOND, FINER_BOUND = 2000, 2
 WHOLE_BOUND_PAIRS, WHOLE_BOUND_SECONDS = 12, 5.0
 # It is solved with these shares of the flows, in turn.
 WHOLE_BOUND_SHARES = (0.08, 0.4)
+# The share by which the usual grid commonly raises the bound above that of the coarsest.
+FINE_GRID_GAIN = 0.03
 # Searches at one level of satisfaction or one point of a front are many, so each is this patient.
 ROUND_PATIENCE = 0.4
 # Levels of satisfaction tried in phase I, and the least gain that is worth another.

@@ -189,7 +189,9 @@ def solve_worst_corner(solver: SearchSolver, model: WorstCorner) -> tuple[float,
     def is_enough(solution: Solution) -> bool:
         return solution.found and model.read(solution)[0] < tuning.PROVEN
 
-    solution = solver.run(model.program(), "part", tuning.FLOW_PROOF_SECONDS, is_enough)
+    is_patient = solver.proving and not solver.clock.limited
+    seconds = tuning.FLOW_PROOF_SECONDS * (tuning.PROOF_PATIENCE if is_patient else 1)
+    solution = solver.run(model.program(), "part", seconds, is_enough)
     if not solution.found:
         return 0.0, None
     reach, corner = model.read(solution)

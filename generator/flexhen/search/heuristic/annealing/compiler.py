@@ -10,6 +10,7 @@ import numba
 import platformdirs
 
 from flexhen.files import fingerprint
+from flexhen.search.heuristic.annealing.linking import INNER_PIPELINE
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,17 +18,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # Sums may be reordered, which lets them use vector instructions. Infinity keeps its meaning.
 _FAST = {"reassoc", "contract", "arcp", "nsz"}
+_ALSO_COMPILED = ("by_reference", "chances", "linking")  # these files shape the machine code too
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that only other compiled functions call, and inline it there."""
-    jit = numba.njit(fastmath=_FAST, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(Function, jit(function))
-
-
-def compiled_apart(function: Function) -> Function:
-    """Compile a function without inlining it: for a small one with several callers."""
-    return cast(Function, numba.njit(fastmath=_FAST, no_cpython_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only other compiled functions call."""
+    inner = {"no_cpython_wrapper": True, "pipeline_class": INNER_PIPELINE}
+    return cast(Function, numba.njit(fastmath=_FAST, **inner, **_OPTIONS)(function))
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
@@ -47,7 +44,7 @@ def cache_folder() -> Path | None:
     """
     here = Path(__file__).parent
     texts = {path.stem: path.read_text(encoding="utf-8") for path in sorted(here.glob("*.py"))}
-    sources = [x for name, x in texts.items() if name == "chances" or "import compiled" in x]
+    sources = [x for name, x in texts.items() if name in _ALSO_COMPILED or "import compiled" in x]
     name = "annealing-" + fingerprint("".join([numba.__version__, *sources]), 16)
     for parent in (os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("flexhen")):
         try:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from flexhen.problem.schema import MAX_SHELLS
-from flexhen.search.heuristic.annealing.compiler import compiled, compiled_apart
+from flexhen.search.heuristic.annealing.compiler import compiled
 from flexhen.search.heuristic.annealing.exchanger import area_cost, ft_correction, zones
 from flexhen.search.heuristic.annealing.pricing import (
     SLACK,
@@ -77,7 +77,7 @@ def _state(chain: Chain, slot: int, period: int, which: int, ratio: float) -> An
     return duty, (hot_in, min(hot_in, hot_out), cold_in, max(cold_in, cold_out))
 
 
-@compiled_apart
+@compiled
 def _area_in(loads: Array, count: int, shells: int) -> Any:
     """Return the most area that any load needs, that load's Ft, and the least nominal Ft."""
     most, its, nominal = 0.0, 1.0, 1.0

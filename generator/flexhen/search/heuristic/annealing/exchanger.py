@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from flexhen.search.heuristic.annealing.compiler import compiled, compiled_apart
+from flexhen.search.heuristic.annealing.compiler import compiled
 from flexhen.search.heuristic.annealing.state import FILM, FROM, LEVEL, SLOPE, Array
 
 
@@ -25,7 +25,7 @@ def area_cost(pair: Any, area: float) -> Any:
     return pair.coefficient * (area if pair.exponent == 1 else area**pair.exponent)
 
 
-@compiled_apart
+@compiled
 def ft_correction(first: float, second: float, spread: float, shells: int) -> float:
     """Return Ft of 1-2 shells in series, or 0 where they cannot reach these temperatures.
 
@@ -56,7 +56,7 @@ def temperature(curves: Array, period: int, node: int, position: float) -> Any:
     return curves[period, node, at, LEVEL] + curves[period, node, at, SLOPE] * position
 
 
-@compiled_apart
+@compiled
 def zones(curves: Array, period: int, hot: int, cold: int, ends: Any, films: bool) -> Any:
     """Return a unit's area for each unit of duty, added up zone by zone, and its approaches.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from flexhen.search.heuristic.annealing.by_reference import by_reference
 from flexhen.search.heuristic.annealing.compiler import compiled, entry_point
 from flexhen.search.heuristic.annealing.equipment import branches_wide_enough, price_in_detail
 from flexhen.search.heuristic.annealing.loops import grow_tree
@@ -155,12 +156,13 @@ def _set_prices(chain: Chain, step: Array) -> None:
 
 
 @entry_point
-def anneal(chain: Chain, schedule: Array) -> Any:
+def anneal(state: Chain, schedule: Array) -> Any:
     """Run each step of a cooling schedule in turn, and return the energy reached.
 
     The energy is infinite if the chain's first network does not run. One call runs every step,
     since each return to Python waits for its lock, often for longer than a short chain takes.
     """
+    chain = by_reference(state)
     run = chain.run[0]
     for step in schedule:
         _set_prices(chain, step)

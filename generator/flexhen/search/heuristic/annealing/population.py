@@ -62,7 +62,7 @@ class Population:
         self.encoding = encoding
         self.elite: list[Member] = []  # the best first
         self.moves = 0
-        self._gained_at = 0
+        self._gained_at, self._energy_at_gain = 0, math.inf
         self._chance = random.Random(seed)
         self._pool = PartPool()
         self._chains = 0
@@ -245,6 +245,17 @@ class Population:
         energy = self._rank(member.network, loaded(self.encoding, member.network)[1])
         return member if member in self.best else Member(energy, member.network, False)
 
+    def _note_any_gain(self, energy: float) -> None:
+        """Start the wait for a gain anew, if a member of this energy brings one."""
+        best = self.elite[0].energy if self.elite else math.inf
+        if self.encoding.prices.cost and not self.encoding.gives_the_cost:
+            # Small gains count once they add up.
+            gains = max(best, self._energy_at_gain) - energy > abs(energy) * tuning.ROUGH_GAIN
+        else:
+            gains = best - energy > abs(energy) * tuning.ANNEALING_GAIN
+        if gains and energy < best:
+            self._gained_at, self._energy_at_gain = self.moves, energy
+
     def _enter(self, network: Candidate, parent: Member | None) -> None:
         """Make a network a member, in place of its parent if it is better, or else of the
         poorest.
@@ -265,8 +276,7 @@ class Population:
         most = encoding.prices.most_units if encoding.prices.excess_unit is None else math.inf
         energy = self._rank(network, energy)
         member = Member(energy, network, keeps_rules and len(network.units) <= most)
-        if not self.elite or self.elite[0].energy - energy > abs(energy) * tuning.ANNEALING_GAIN:
-            self._gained_at = self.moves
+        self._note_any_gain(energy)
         twins = [other for other in self.elite if _alike(other, member, encoding)]
         if all(energy < twin.energy for twin in twins):
             beaten = [parent] if parent and energy < parent.energy else []

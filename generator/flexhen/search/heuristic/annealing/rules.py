@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from flexhen.search.heuristic.annealing.compiler import compiled, compiled_apart
+from flexhen.search.heuristic.annealing.compiler import compiled
 from flexhen.search.heuristic.annealing.state import (
     CAPITAL,
     COLD,
@@ -84,7 +84,7 @@ def _add_up(chain: Chain, at: int, period: int, piping: float) -> None:
     totals[OWN, at, period, MIDDLE] = unmoved + (chain.transfer[MIDDLE] if columns > 1 else 0.0)
 
 
-@compiled_apart
+@compiled
 def rule_charges(chain: Chain, piping: float) -> Any:
     """Return the price of passing limits that have one, the shortfall, and the rules broken.
 
