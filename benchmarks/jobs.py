@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import resource
 import sys
 import time
@@ -80,6 +81,22 @@ def flex(shape: str) -> list[float]:
         "design": {"dt_min": 10},
     }
     return [len(units), flexhen.flex(problem, units).flexibility]
+
+
+def scip(path: str, seconds: str) -> list[float | None]:
+    """The least cost that SCIP finds for an .nl file, and its bound."""
+    import pyscipopt
+
+    lines = Path(path).read_text().splitlines()
+    at = next(at for at, line in enumerate(lines) if re.match(r"x\d+", line))
+    del lines[at : at + 1 + int(re.findall(r"\d+", lines[at])[0])]  # the start point
+    Path(path).write_text("\n".join(lines) + "\n")
+    model = pyscipopt.Model()
+    model.hideOutput()
+    model.readProblem(path)
+    model.setParam("limits/time", float(seconds))
+    model.optimize()
+    return [model.getObjVal() if model.getNSols() else None, max(0.0, model.getDualbound())]
 
 
 if __name__ == "__main__":

@@ -75,6 +75,12 @@ def measure(*command: object) -> Measured:
         return Measured(seconds, peak / 1e6, printed.read())
 
 
+def in_silence(*command: object) -> subprocess.Popen:
+    """Start a command. Leaving its `with` block waits for its end."""
+    nowhere = subprocess.DEVNULL
+    return subprocess.Popen(list(map(str, command)), stdout=nowhere, stderr=nowhere)
+
+
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 

@@ -16,6 +16,7 @@ from plants import piped, plants, rating, retrofit
 from reviewing import alternatives
 from sites import sites, zones
 from tables import limits
+from waiting import deadlines, examples, peer, release
 
 
 def against(title: str, yardstick: str, runs: list[tuple[str, Path, list[str]]]) -> None:
@@ -151,6 +152,10 @@ if __name__ == "__main__":
             piped,
             logs,
             alternatives,
+            examples,
+            release,
+            peer,
+            deadlines,
             scaling,
         )
     }

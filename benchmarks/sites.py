@@ -2,7 +2,6 @@
 
 import json
 import signal
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -14,7 +13,7 @@ from flexhen.problem.tariffs import in_heating
 from flexhen.result.record import Record, case_of
 from flexhen.search.outcome import Progress
 from flexhen.targeting.levels import least_bill
-from measure import FLEXHEN, PLANT_DATA, PROBLEMS, heading, measure, median_run, row
+from measure import FLEXHEN, PLANT_DATA, PROBLEMS, heading, in_silence, measure, median_run, row
 
 RUNS = PROBLEMS.parent / "tests" / "fixtures" / "runs"
 
@@ -46,16 +45,15 @@ def first_network(problem: Path) -> float:
     return seen[0]
 
 
-def to_stop(problem: Path, after: float) -> tuple[float, bool]:
-    """Seconds from SIGTERM to the end, and whether a network was saved."""
+def to_stop(command: list[object], after: float, by: signal.Signals) -> tuple[float, dict | None]:
+    """Seconds from a signal to the end, and any result that was saved."""
     with tempfile.TemporaryDirectory() as folder:
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([*FLEXHEN, "solve", problem, "--out", folder], **quiet)
-        time.sleep(after)
-        process.send_signal(signal.SIGTERM)
-        start = time.perf_counter()
-        process.wait()
-        return time.perf_counter() - start, Path(folder, "result.json").exists()
+        with in_silence(*command, "--out", folder) as process:
+            time.sleep(after)
+            process.send_signal(by)
+            start = time.perf_counter()
+        seconds, saved = time.perf_counter() - start, Path(folder, "result.json")
+        return seconds, json.loads(saved.read_text()) if saved.exists() else None
 
 
 def zones() -> None:
@@ -115,7 +113,7 @@ def sites() -> None:
             "Starting and stopping", "Streams", "First network, s", "SIGTERM to the end, s", "Saved"
         )
         for count, problem in plants.items():
-            seconds, saved = to_stop(problem, 20)
+            seconds, saved = to_stop([*FLEXHEN, "solve", problem], 20, signal.SIGTERM)
             row(count, f"{first_network(problem):.1f}", f"{seconds:.1f}", "yes" if saved else "no")
     heading("Other runs with a limit of 20 s", "Run", "s", "Proof", "Gap")
     flags = ["--minimize", "cost", "--flexibility", 5, "--time-limit", 20, "--json"]

@@ -9,7 +9,8 @@ import pytest
 
 import flexhen
 from flexhen.network.linear_program import LinearProgram, SolveStatus
-from flexhen.search import tuning
+from flexhen.search import anneal_and_size, tuning
+from flexhen.search.anneal_and_size import CostSearch
 from flexhen.search.proof import boxes
 from flexhen.search.proof.verdict import Verdict
 from support import linear
@@ -293,3 +294,24 @@ def test_a_program_that_the_usual_method_gives_up_on():
     highs.readModel(str(FIXTURES / "flows" / "just-infeasible.lp"))
     assert program.solve() is SolveStatus.INFEASIBLE
     assert highs.getOptionValue("simplex_strategy")[1] == 1
+
+
+def test_a_sizing_that_was_proven_is_not_proven_again(monkeypatch):
+    prove, size, proofs, again = anneal_and_size.size_until_proven, CostSearch.size, [], []
+
+    def counted(*arguments):
+        proofs.append(arguments)
+        return prove(*arguments)
+
+    def twice(search, *arguments, **keys):
+        done, before = size(search, *arguments, **keys), len(proofs)
+        search._sizings.clear()
+        size(search, *arguments, **keys)
+        again.append(len(proofs) - before)
+        return done
+
+    monkeypatch.setattr(anneal_and_size, "size_until_proven", counted)
+    monkeypatch.setattr(CostSearch, "size", twice)
+    path = ROOT / "problems" / "examples" / "flows.toml"
+    assert flexhen.solve(path, minimize="cost", flexibility=5, work_limit=1).proof == "proven"
+    assert proofs and again and not any(again)

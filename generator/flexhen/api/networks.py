@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Unpack
 
 from pydantic import BaseModel
@@ -12,30 +11,22 @@ from pydantic_core import to_jsonable_python
 from flexhen.api.answers import Flexibility
 from flexhen.api.importing import Imported
 from flexhen.api.problems import FlowEnds, PathLike, Source, load, log, with_flow_range, wrong_type
+from flexhen.api.ratings import StepwiseRating
 from flexhen.api.results import Result, result_file, results_of
 from flexhen.api.running import Options, running, takes_options
 from flexhen.errors import InfeasibleError, InputError, suggest
 from flexhen.methods.as_built import as_built
-from flexhen.methods.rating import Rating, areas_to_reach, rate, reach_of
 from flexhen.methods.retrofit import without_rules
 from flexhen.methods.synthesis import Synthesis
-from flexhen.network.audit import structure_faults
 from flexhen.network.file import NetworkFile, one_of, parse_network, with_room_for
-from flexhen.network.floating import with_fixed_outlets
 from flexhen.network.keys import is_a_new_design
-from flexhen.network.rules import rule_faults
 from flexhen.problem.case import Case, OperatingPoint
 from flexhen.problem.documents import read_document
-from flexhen.problem.rules import OF_AREAS, Quantity
 from flexhen.problem.schema import MAX_FLOW, Problem, design_of
 from flexhen.problem.selection import select
 from flexhen.report.rating import alerts
 from flexhen.report.summary import missed_sentence
-from flexhen.result.rating import flexibility_of
-from flexhen.result.record import RuleValue
 from flexhen.result.room import FAR
-from flexhen.result.rules import rule_values
-from flexhen.search.context import SearchContext
 from flexhen.search.sizing.installed import sized
 
 NetworkSource = (
@@ -122,7 +113,8 @@ def flex(
         **options: See Options below.
 
     Returns:
-        The rating.
+        The rating. If `time_limit` ran out, a notice says what it leaves out, and `flexibility` may
+        be None.
 
     Raises:
         InputError: The problem, the network or an argument is wrong.
@@ -138,15 +130,8 @@ def flex(
     if flexibility is not None and not 0 <= flexibility < math.inf:
         raise InputError("--flexibility: give a number of degrees, from 0")
     with running(stated, chosen, options, designing=False) as run:
-        rating = rate(run.context, as_built(chosen, given), flexibility)
-        found = _described(
-            stated,
-            run.context,
-            rating,
-            ruled,
-            flexibility,
-            None if at is None and flows is None else point,
-        )
+        asked = None if at is None and flows is None else point
+        found = StepwiseRating(run, as_built(chosen, given), ruled, asked).answer(flexibility)
     if found.missed_targets and not given.stated_areas:
         reasons = [*found.limited_by, *(missed_sentence(x, chosen) for x in found.missed_targets)]
         text = f"{chosen.title}: this network cannot run at the nominal inlets: "
@@ -154,61 +139,18 @@ def flex(
     return found
 
 
-def _described(
-    problem: Problem,
-    context: SearchContext,
-    rating: Rating,
-    ruled: Case,
-    flexibility: float | None,
-    point: OperatingPoint | None,
-) -> Flexibility:
-    goal, most = rating.case.goals.get("flexibility"), rating.unlimited
-    wishes = (flexibility, rating.built.file.sized_for, goal.best if goal else None, 0.0)
-    reach = reach_of(context, rating, next(x for x in wishes if x is not None))
-    wanted = max(0.0, min(most.flexibility if most else 0.0, reach.delta))
-    needed = areas_to_reach(context, rating, wanted)
-    broken, rules = _against_the_rules(ruled, rating)
-    for fault in broken:
-        log.warning(f"The network breaks a design rule: {fault}.")
-    must_stop = context.clock.must_stop_describing
-    found = replace(
-        flexibility_of(rating, broken, reach, wanted, needed, point, must_stop), rules=rules
-    )
-    for notice in found.notices:
-        log.warning(notice)
-    return Flexibility._of(
-        found, problem, with_fixed_outlets(rating.case, rating.running.operations)
-    )
-
-
-def _against_the_rules(case: Case, rating: Rating) -> tuple[list[str], list[RuleValue]]:
-    """Return the design rules that a network breaks as it runs, and the value of each rule."""
-    built, design = rating.built, rating.running
-    # A budget is for what is still to be bought, and an area must be known to be judged.
-    unknown = {Quantity.INVESTMENT} if not built.file.is_new_design else set()
-    if built.network.units - built.network.areas.keys():
-        unknown |= OF_AREAS
-    for name, terms in {x.name: x.quantities for x in case.rules if x.quantities & unknown}.items():
-        is_built = Quantity.INVESTMENT in terms and not built.file.is_new_design
-        reason = "the plant is built" if is_built else "it needs every unit's area"
-        built.notices.append(f"The rule {name} is not judged, since {reason}.")
-    case = replace(case, rules=tuple(x for x in case.rules if not x.quantities & unknown))
-    broken = [*structure_faults(case, built.network)]
-    broken += rule_faults(case, built.network, design.operations)
-    drift = design.flexibility if built.meets_targets and design.flexibility >= 0 else None
-    return broken, rule_values(case, design, drift, design.critical)
-
-
-def to_report(problem: Source, network: NetworkSource, case: str | None) -> Result | Flexibility:
+def to_report(
+    problem: Source, network: NetworkSource, case: str | None, time_limit: float | None = None
+) -> Result | Flexibility:
     """Return a network's rating or, if it is sound and has no areas yet, the result of
     sizing it.
     """
     stated = load(problem)
     ruled, given = to_rate(stated, network, case)
     chosen = without_rules(ruled)
-    with running(stated, chosen, {}, designing=False) as run:
-        rating = rate(run.context, as_built(chosen, given))
-        found = _described(stated, run.context, rating, ruled, None, None)
+    with running(stated, chosen, {"time_limit": time_limit}, designing=False) as run:
+        steps = StepwiseRating(run, as_built(chosen, given), ruled)
+        found, rating = steps.answer(None), steps.rating
         flawed = (
             rating.running.flexibility < 0
             or found.faults

@@ -24,6 +24,8 @@ def write_report(
     path: PathLike,
     problem: Source | None = None,
     case: str | None = None,
+    *,
+    time_limit: float | None = None,
 ) -> None:
     """Write results, a rating, targets or a replay as a page, a drawing or a spreadsheet.
 
@@ -33,6 +35,7 @@ def write_report(
         path: The file to write. Its ending chooses the kind: .html, .svg, .csv or .xlsx.
         problem: The problem of a network that is not a result.
         case: The name of one of the problem's cases, or None for the problem as it stands.
+        time_limit: Seconds for rating a network. What is not done by then is left out, with a note.
 
     Raises:
         InputError: The source cannot be read, the ending is unknown, or the file cannot be written.
@@ -44,7 +47,7 @@ def write_report(
         )
     if problem is not None or isinstance(source, Imported):
         source = to_report(
-            source if problem is None else problem, typing.cast(PathLike, source), case
+            source if problem is None else problem, typing.cast(PathLike, source), case, time_limit
         )
     if isinstance(source, Flexibility):
         content = _of_a_rating(source, ending)

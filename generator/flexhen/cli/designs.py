@@ -1,6 +1,5 @@
 """solve, payoff and pareto."""
 
-import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,8 +23,7 @@ def prepared(path: Path, case: str | None, given: dict[str, Any], job: str = "")
 
     problem = flexhen.load(path)
     given["out"] = given["out"] or Path("out", "runs", stem_of(problem.name, case) + job)
-    if (limit := given.get("time_limit")) and limit > 0:  # loading flexhen counts too
-        given["time_limit"] = max(limit / 2, limit - (time.monotonic() - options.began()))
+    given["time_limit"] = options.time_left(given.get("time_limit"))
     given["progress"] = ProgressLines(every_step=job != "-pareto")
     return problem
 

@@ -31,6 +31,7 @@ from flexhen.errors import InputError
 )
 @options.flow_range
 @options.solver
+@options.time_limit
 @options.as_json
 def flex(
     problem: Path,
@@ -51,7 +52,7 @@ def flex(
       flexhen flex example1.toml out/runs/example1-II/result.json --at H1=+12 C2=-5
     """
     from flexhen.api.networks import CannotRun
-    from flexhen.cli.output import print_json
+    from flexhen.cli.output import ProgressLines, print_json
     from flexhen.cli.views import show_flexibility
 
     if more and not at:
@@ -70,6 +71,7 @@ def flex(
                 f"--at: {text!r} is not STREAM=SHIFT, as in H1=+12 or, with a flow, H1=+12,x1.1"
             ) from None
     stated = flexhen.load(problem)
+    given |= {"time_limit": options.time_left(given["time_limit"]), "progress": ProgressLines()}
 
     def show(found: flexhen.Flexibility) -> None:
         print_json(found) if as_json else show_flexibility(found)
@@ -158,7 +160,14 @@ def replay(
 )
 @click.option("--problem", type=options.FILE, help="Take RESULT as any network of this problem.")
 @options.case
-def report(result: Path, output: Path | None, problem: Path | None, case: str | None) -> None:
+@options.time_limit
+def report(
+    result: Path,
+    output: Path | None,
+    problem: Path | None,
+    case: str | None,
+    time_limit: float | None,
+) -> None:
     """Write a result, or a network that was never solved, as a page, a diagram or a spreadsheet.
 
     \b
@@ -170,7 +179,7 @@ def report(result: Path, output: Path | None, problem: Path | None, case: str | 
     if output is None:
         beside = "report.html" if result.name == "result.json" else f"{result.stem}.html"
         output = result / "report.html" if result.is_dir() else result.with_name(beside)
-    flexhen.write_report(result, output, problem, case)
+    flexhen.write_report(result, output, problem, case, time_limit=options.time_left(time_limit))
     click.echo(f"Wrote {output}")
 
 

@@ -145,3 +145,8 @@ def retrofit(command: Callable[..., Any]) -> Callable[..., Any]:
 def began() -> float:
     """When the command started, by the monotonic clock. The first call sets it."""
     return float(click.get_current_context().meta.setdefault("flexhen.began", time.monotonic()))
+
+
+def time_left(limit: float | None) -> float | None:
+    """Return what is left of a time limit, since loading flexhen counts too."""
+    return max(limit / 2, limit - (time.monotonic() - began())) if limit and limit > 0 else limit

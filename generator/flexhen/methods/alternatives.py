@@ -78,8 +78,11 @@ def other_networks(
             ended = threads.submit(_best_within, seconds, own, search)
             wait(list[Future[Any]]([sized, ended]), return_when=FIRST_COMPLETED)
             clock.spend(own.clock.now - clock.now)
-            design = sized.result() if sized.done() else (x := ended.result()) and x.design
-            if design is None:
+            if sized.done():
+                design = sized.result()
+            elif found := ended.result():
+                design = found.design
+            else:
                 break
             pairs, starts = matched_pairs(case, design.network.units), own.starts
             ruled_out.append(pairs - kept)

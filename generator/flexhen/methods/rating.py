@@ -38,6 +38,7 @@ class Rating:
     unlimited: Design | None  # with unlimited areas. None where no area meets the targets
     running: Design  # as it runs, with the flexibility of its own areas: 0 if it misses a target
     proven: bool = True  # False where a flexibility was only checked
+    is_only_nominal: bool = False  # where no flexibility is known yet
 
     @property
     def case(self) -> Case:
@@ -184,7 +185,10 @@ def reach_of(context: SearchContext, rating: Rating, delta: float) -> Reach:
         ranges = Envelope.of(replace(case, schedule=()), delta, index.multiple).ranges
         drift = index.multiple * delta
         audit(with_flows(case, ranges), design.network, design.operations, drift, exact=False)
-    rooms = {name: flow_room(context, case, design, name) for name in case.flowing}
+    rooms = {}
+    for name in case.flowing:
+        rooms[name] = flow_room(context, case, design, name)
+        context.report_share("each flow alone", len(rooms) / len(case.flowing))
     return Reach(delta, index, rooms)
 
 

@@ -84,7 +84,7 @@ def _rated_room(found: Flexibility, case: Case) -> Drawing | None:
     if case.flowing and (found.flexibility_index or 0.0) < 1:
         share = found.flexibility_index or 0.0
         together = share * found.index_for
-    return room_chart(case, rooms, together, share) if rooms else None
+    return room_chart(case, rooms, together, share) if rooms and together is not None else None
 
 
 def rating_page(found: Flexibility, case: Case) -> str:

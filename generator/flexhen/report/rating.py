@@ -36,6 +36,10 @@ def headline(found: Flexibility, case: Case) -> list[tuple[str, str]]:
     lines += [
         *upkeep_lines(found, case),
         ("Across the pinch", f"{figure(found.cross_pinch)} {case.duty_unit}"),
+    ]
+    if found.flexibility is None:
+        return [*lines, ("Flexibility", "not known, since time ran out")]
+    lines += [
         ("Flexibility", f"{figure(found.flexibility)} {step}" + ", with unlimited areas" * sized),
         *([("Worst inlets", moves(found.worst_vertex))] if found.worst_vertex else []),
         *limit_lines(found.limited_by, found.exchangers)[:_MOST_LIMITS],

@@ -129,7 +129,7 @@ class Flexibility:
 
     problem: str
     case: str | None
-    flexibility: float
+    flexibility: float | None  # None where a time limit left only the nominal point
     worst_vertex: dict[str, float]  # each inlet's move
     limited_by: list[str]
     alone: dict[str, Room]
@@ -194,9 +194,14 @@ def flexibility_of(
     """`broken` are the design rules that it breaks, and `needed` the areas that carry `wanted`."""
     case, built, design, running = rating.case, rating.built, rating.unlimited, rating.running
     areas, met = built.network.areas, built.meets_targets
-    margins = (_checked_margins if built.floats else _margins)(rating)
+    is_known, margins = not rating.is_only_nominal, _Margins({}, _obstacles(built), [], {}, {})
+    if is_known:
+        margins = (_checked_margins if built.floats else _margins)(rating)
+    proof = "proven" if rating.proven and (not reach.index or reach.index.proven) else "checked"
+    with_areas = rounded(max(0.0, running.flexibility))
+    unlimited = rounded(max(0.0, design.flexibility)) if design else 0.0
     units, carried = rated_units(rating), min(wanted, running.flexibility)
-    delta = carried if met and carried >= 0 and not built.floats else None
+    delta = carried if is_known and met and carried >= 0 and not built.floats else None
     control = _control(rating, delta, must_stop)
     add_control(units, case, running, control)
     controlled = [x for x in units if built.network[x.unit].has_bypass]
@@ -211,7 +216,7 @@ def flexibility_of(
     return Flexibility(
         problem=case.problem,
         case=case.name,
-        flexibility=rounded(max(0.0, design.flexibility)) if design else 0.0,
+        flexibility=unlimited if is_known else None,
         worst_vertex=rounded_moves(margins.shifts),
         limited_by=margins.limits,
         alone=margins.rooms,
@@ -227,10 +232,10 @@ def flexibility_of(
             *broken,
             *built.beyond_limits,
         ],
-        flexibility_with_areas=rounded(max(0.0, running.flexibility)) if areas else None,
+        flexibility_with_areas=with_areas if areas and is_known else None,
         limited_with_areas=margins.limits_with_areas,
         alone_with_areas=margins.rooms_with_areas,
-        wanted=wanted if areas else None,
+        wanted=wanted if areas and is_known else None,
         undersized=[
             Undersized(
                 built.network.label(x), areas[x], maybe(needed[x]), maybe(needed[x] - areas[x])
@@ -255,7 +260,7 @@ def flexibility_of(
         flow_ranges=case.flowing,
         failing_point=failing_point(rating, reach),
         flows_alone={x: FlowRoom(rounded(a), maybe(b)) for x, (a, b) in reach.flows_alone.items()},
-        proof="proven" if rating.proven and (not reach.index or reach.index.proven) else "checked",
+        proof=proof if is_known else "none",
         routes=None if built.network.is_stagewise else route_entries(built.network, names),
         floats=built.floats,
         readings=readings_used(built, names),

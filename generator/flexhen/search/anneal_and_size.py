@@ -159,8 +159,8 @@ class CostSearch:
         """Offer a network that is quick to find, and report it. Any better one takes its place."""
         context, before = self.context, self.context.incumbent.best(self.objective)
         if start := paired_network(context.case, context.possible, wanted):
-            self.size(*start, wanted)
-            self._seconds, context.unbuildable = 0.0, ""
+            self.size(*start, wanted, finely=False)
+            context.unbuildable = ""
             design = context.incumbent.best(self.objective)
             if design and design is not before:
                 context.simple_starts.append(design.network.units)
@@ -173,7 +173,9 @@ class CostSearch:
             network = design.network.unsized()
         self.size(network, design.operations, wanted)
 
-    def size(self, network: Network, operations: Sequence[Operation], wanted: float) -> bool:
+    def size(
+        self, network: Network, operations: Sequence[Operation], wanted: float, finely: bool = True
+    ) -> bool:
         """Give a network its best duties, fractions and areas, and prove it if it is the best.
 
         Returns False if it could not be sized, or not be built.
@@ -200,7 +202,7 @@ class CostSearch:
                 else math.inf
             )
             by_cost = self.objective.involves_cost and not self._fuzzy
-            if not by_cost or sum(part.cost for part in parts) < near:
+            if finely and (not by_cost or sum(part.cost for part in parts) < near):
                 for at, part in enumerate(parts):
                     self._optimise(part, finely=True)
                     parts[at] = self._without_idle_units(part)  # the last steps may empty one
@@ -219,8 +221,7 @@ class CostSearch:
     def _dropped_on_failure(self) -> Iterator[None]:
         """Drop a network that cannot be sized or, if there is one already, not in time."""
         clock = self.context.clock
-        best = self.context.incumbent.best(self.objective)
-        has_one = best is not None and not self.context.is_a_simple_start(best)
+        has_one = self.context.incumbent.best(self.objective) is not None
         try:
             with (
                 clock.after_the_search(tuning.CONFIRM_SECONDS),
@@ -250,7 +251,12 @@ class CostSearch:
         if unproven and not self._fuzzy:
             context.before_a_slow_proof(design)
         unproven_cost = design.cost
-        with context.solver.proof(of=self.objective.title + str(self.objective.limits)):
+        # Until a first real network is in hand, time is kept for checking one that has no proof.
+        is_first = context.clock.limited and context.is_a_simple_start(incumbent)
+        with (
+            context.solver.proof(of=self.objective.title + str(self.objective.limits)),
+            context.clock.at_most(context.clock.seconds_left / 2 if is_first else math.inf),
+        ):
             carried = least_flexibility(
                 case, [size_until_proven(context, x, wanted) for x in parts]
             )

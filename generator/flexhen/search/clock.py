@@ -55,7 +55,8 @@ class Clock:
         self.is_in_a_hurry = False  # as for a checkpoint
         self.deadline, self.reserve = math.inf, 0.0
         self._watch = _Stopwatch()
-        self._work = self._usually_kept = self._for_its_size = self._to_control = 0.0
+        self._work = self._usually_kept = self._for_its_size = 0.0
+        self._to_control = self._to_audit = 0.0
         self._after_the_search = self._needed = False
 
     def limit(self, seconds: float, work: float | None, case: Case, spent: float = 0.0) -> None:
@@ -66,7 +67,7 @@ class Clock:
         kept, watch.to_report = watch.kept, min(to_report, tuning.MOST_TO_REPORT * watch.kept)
         self.counts_work, self._usually_kept = work is not None, kept
         self._for_its_size = tuning.SECONDS_TO_STOP_A_STREAM * len(case.streams)
-        self._to_control = _to_control(case)
+        self._to_control, self._to_audit = _to_control(case, seconds), _to_audit(case)
         self.deadline = seconds if work is None else work
         self.reserve = (
             min(kept, _to_polish(case, seconds)) if work is None else 2 * tuning.PRUNE_SECONDS
@@ -149,7 +150,7 @@ class Clock:
 
     def must_stop_describing(self) -> bool:
         """Return whether to leave out what a result can do without, such as its least bypasses."""
-        to_write = tuning.WRITING_SHARE * self._watch.to_report
+        to_write = max(tuning.WRITING_SHARE * self._watch.to_report, self._to_audit)
         is_late = self.elapsed > self._watch.end + self._overtime - to_write
         return self.is_in_a_hurry or is_late or self._since_ctrl_c > tuning.SECONDS_TO_STOP[0]
 
@@ -232,16 +233,24 @@ def _last_steps(case: Case, limit: float) -> tuple[float, float]:
     to_size = 0.025 * min(streams, 40) + 0.013 * streams * periods**0.75
     if not any(stream.h for stream in case.streams):
         to_size = 0.0
-    to_report = 0.1 + streams * (0.013 + 0.01 * periods) + _to_control(case)
+    to_report = (
+        0.1 + streams * (0.013 + 0.01 * periods) + _to_audit(case) + _to_control(case, limit)
+    )
     return _to_polish(case, limit) + to_size, to_report
 
 
-def _to_control(case: Case) -> float:
+def _to_audit(case: Case) -> float:
+    """Return a guess at the seconds that flows or curves add to the audit."""
+    return 0.0 if case.is_linear else tuning.AUDIT_SECONDS * len(case.streams) * len(case.periods)
+
+
+def _to_control(case: Case, limit: float) -> float:
     """Return a guess at the seconds to work out the bypasses, which no checkpoint measures."""
     if not any(stream.h for stream in case.streams):
         return 0.0
     is_plain = case.is_linear and not case.equipment.counts_shells
-    return tuning.CONTROL_SECONDS[is_plain] * len(case.streams) * len(case.periods)
+    needed = tuning.CONTROL_SECONDS[is_plain] * len(case.streams) * len(case.periods)
+    return min(needed, tuning.CONTROL_SHARE * limit)  # a better network is worth more
 
 
 @contextlib.contextmanager

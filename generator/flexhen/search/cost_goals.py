@@ -47,7 +47,8 @@ def search_for_cost(context: SearchContext, phases: Phases) -> list[Phase]:
 
     if context.given:
         return phases.in_turn(search, context.clock)
-    with contextlib.suppress(OutOfTime):  # beside the bound, this would take three times as long
+    with contextlib.suppress(OutOfTime):  # beside the bound, these would take far longer
+        _begin_simply(context, first)
         load_ahead(context.case, context.clock)
     needs_a_bound = first.involves_cost and not context.is_a_step
     with bounding_cost(context) if needs_a_bound else contextlib.nullcontext():
@@ -75,28 +76,29 @@ def _goal_prices(case: Case) -> tuple[float, float]:
     return unit / (heat * weight), unit
 
 
+def _added_prices(case: Case, objective: SingleObjective) -> GoalPrices:
+    """Return what sizing adds to the cost, so that it lowers the objective first."""
+    utility_price, unit_price = _goal_prices(case)
+    return GoalPrices(
+        utility=utility_price if objective.goal == "utility" else 0.0,
+        emissions=unit_price / usual_emissions(case) if objective.goal == "emissions" else 0.0,
+    )
+
+
 def _single(context: SearchContext, objective: SingleObjective) -> None:
     """Search for one objective at its required flexibility."""
-    utility_price, unit_price = _goal_prices(context.case)
-    added = GoalPrices(
-        utility=utility_price if objective.goal == "utility" else 0.0,
-        emissions=unit_price / usual_emissions(context.case)
-        if objective.goal == "emissions"
-        else 0.0,
-    )
-    of_a_unit = unit_price if objective.goal == "units" else 0.0
+    added = _added_prices(context.case, objective)
+    of_a_unit = _goal_prices(context.case)[1] if objective.goal == "units" else 0.0
     limits, search = objective.limits, CostSearch(context, objective, added)
     if limits.flexibility_min > context.incumbent.bounds.flexibility * (1 + tuning.ROUNDING):
         return
     if context.given:
         return size_given(search, limits.flexibility_min)
     # There may be one from a point of a front with more flexibility.
-    if known := context.incumbent.best(objective):
-        search.resize(known, limits.flexibility_min)
-    elif _needs_a_simple_start(context):
-        search.begin_simply(limits.flexibility_min)
-    else:
+    if (known := context.incumbent.best(objective)) is None:
         context.offer(unchanged(context, limits.flexibility_min))
+    elif not context.is_a_simple_start(known):
+        search.resize(known, limits.flexibility_min)
     most_units = min(limits.units_max, context.case.max_units or math.inf)
     prices = Prices(limits.flexibility_min, 1.0, added.utility, of_a_unit, most_units)
     prices = replace(prices, emissions=added.emissions, most_emissions=limits.emissions_max)
@@ -107,6 +109,19 @@ def _single(context: SearchContext, objective: SingleObjective) -> None:
         _anneal(search, prices, context.patience)
     if search.best and not (context.case.in_stage or context.case.needs_areas or context.is_a_step):
         _try_utilities_in_stages(context, search.best, prices)
+
+
+def _begin_simply(context: SearchContext, objective: Objective) -> None:
+    """Offer a simple network at once, if there is none yet and the search needs one."""
+    if context.incumbent.best(objective) or not _needs_a_simple_start(context):
+        return
+    if isinstance(objective, SingleObjective):
+        wanted, added = objective.limits.flexibility_min, _added_prices(context.case, objective)
+        if wanted <= context.incumbent.bounds.flexibility * (1 + tuning.ROUNDING):
+            CostSearch(context, objective, added).begin_simply(wanted)
+    elif isinstance(objective, FuzzyObjective) and objective.operator == "least":
+        prices = _prices_at(context, objective, _first_level(context, objective))
+        CostSearch(context, objective).begin_simply(prices.flexibility)
 
 
 def _needs_a_simple_start(context: SearchContext) -> bool:
@@ -154,12 +169,15 @@ def _anneal(search: CostSearch, prices: Prices, patience: float, may_give_up: bo
         search.context.note_stalled()
 
 
+def _first_level(context: SearchContext, objective: FuzzyObjective) -> float:
+    """Return the level of satisfaction that phase I tries first."""
+    return min(0.7, context.incumbent.outcome(objective).bound)
+
+
 def _raise_the_least(context: SearchContext, objective: FuzzyObjective) -> None:
     """Find the cheapest network whose other goals reach a level. Sizing then evens them out."""
     search = CostSearch(context, objective)
-    level, reached = min(0.7, context.incumbent.outcome(objective).bound), -math.inf
-    if not context.given and _needs_a_simple_start(context):
-        search.begin_simply(_prices_at(context, objective, level).flexibility)
+    level, reached = _first_level(context, objective), -math.inf
     for left in range(tuning.LEVEL_ROUNDS, 0, -1):
         with context.clock.at_most(context.clock.seconds_left / min(left, 3)):
             prices = _prices_at(context, objective, level)

@@ -94,6 +94,8 @@ CHECKPOINT_SHARE = 0.1
 # The time kept for the last steps is this many times what they took for the last checkpoint, and at
 # most this share of the limit.
 FINISHING_MARGIN, MOST_KEPT = 1.3, 0.6
+# With flows or curves, the audit takes about this much longer for each stream in each period.
+AUDIT_SECONDS = 0.1
 # Until they are measured, the audit and the report get at most this share of the time kept.
 MOST_TO_REPORT = 0.65
 # Of the time for sizing and proving, this last share is for proving alone.
@@ -315,6 +317,13 @@ CONFLICT_SECONDS, CONFLICT_SHARE = 40.0, 0.25
 # How long annealing waits for a first network there, as a multiple of the usual.
 CONFLICT_PATIENCE = 0.1
 
+# ---- Rating
+
+# On more streams, a rating shows the nominal point at once: with flows or curves, and without.
+QUICKLY_RATED_STREAMS = (12, 40)
+# A step that ends within these seconds of the limit may have been cut short by it.
+LAST_MOMENT = 0.2
+
 # ---- Retrofit
 
 # Sizing aims this share below the most area that a unit may have, and passing that by a share
@@ -366,6 +375,8 @@ CONTROL_UNITS = 60
 # The seconds that are kept for this, for each stream in each period: with flows, curves or shells,
 # and without. It stops while this share of the time for the report is left.
 CONTROL_SECONDS, WRITING_SHARE = (0.15, 0.015), 0.3
+# They are at most this share of the limit.
+CONTROL_SHARE = 0.07
 
 # ---- Curves
 

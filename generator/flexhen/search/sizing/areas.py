@@ -254,6 +254,8 @@ class Sizing:
             weak = weak_vertices(operator, known, self._rounds, 4 if quickly else None)
             short = [vertex for vertex, x in weak if x.distance < self.flexibility * (1 - 1e-6)]
             return [vertex for vertex in short if vertex not in known][: tuning.VERTICES_A_ROUND]
+        if quickly:  # this search cannot be hurried, and the check of the areas will find them
+            return []
         # They are sought in the inner approximation, which is linear.
         envelope = Envelope.of(case, self.flexibility)
         approximation = InnerApproximation(operator, envelope, operator.layout.network.areas)

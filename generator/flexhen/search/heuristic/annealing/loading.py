@@ -49,7 +49,7 @@ def load_annealer(clock: Clock, encoding: Encoding) -> None:
         loader.join(_FROM_CACHE)
     if loader.is_alive():
         log.info(
-            "Compiling the search, which takes most of a minute beside any time limit. "
+            "Compiling the search, which takes about 20 s beside any time limit. "
             + ("This happens once." if folder else "To keep it, set NUMBA_CACHE_DIR to a folder.")
         )
     with clock.paused():
