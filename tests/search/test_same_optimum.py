@@ -3,13 +3,14 @@
 import contextlib
 import copy
 import random
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import flexhen
-from flexhen.model import cuts
+from flexhen.model import cuts, worst_vertex
 from flexhen.network.operator import Operator
 from flexhen.problem.selection import select
 from flexhen.result.record import case_of
@@ -162,6 +163,9 @@ def test_the_worst_vertex_model_equals_enumeration(seed, size):
         for vertex in case.vertices()
     ]
     assert found.flexibility == pytest.approx(min(each), abs=1e-4)
+    for most in (0, 30):  # as in a large network, where each inlet splits only the limits near it
+        with mock.patch.object(worst_vertex, "_MOST_PARTS", most):
+            assert flexhen.flex(problem, rows).flexibility == pytest.approx(min(each), abs=1e-4)
 
 
 @pytest.mark.exhaustive

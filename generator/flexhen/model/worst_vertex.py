@@ -6,9 +6,13 @@ whose effect y . b, taken at the worst vertex, is 1. A binary for each inlet pic
 
 On its own this relaxes to 0 until every binary is fixed. So each inlet splits y into the part
 under which it is high and the rest, both valid multipliers, which makes the relaxation tight.
+In a large network an inlet splits only the multipliers of the limits near it. The optimum is the
+same, since the binaries alone decide it, and the model grows only in proportion to the network.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from flexhen.algebra.expressions import (
     Equation,
@@ -28,6 +32,36 @@ from flexhen.problem.case import Case, Vertex
 from flexhen.problem.network import Network
 
 _NOISE = 1e-8
+_MOST_PARTS = 20_000  # pairs of an inlet and a limit in one block. Each is a variable and a row
+
+
+class _Neighbourhood(NamedTuple):
+    """The free duties that one inlet's part of the multipliers cancels, and their limits."""
+
+    inlet: str
+    duties: set[int]
+    limits: list[Limit]
+
+
+def _neighbourhoods(block: list[Limit]) -> Iterator[_Neighbourhood]:
+    """Yield that of each inlet in a block: the whole block if it is small, or else what is near."""
+    with_duty, with_inlet = defaultdict[int, list[int]](list), defaultdict[str, list[int]](list)
+    for at, limit in enumerate(block):
+        for duty in limit.free:
+            with_duty[duty].append(at)
+        for inlet in limit.inlets:
+            with_inlet[inlet].append(at)
+    for inlet, own in sorted(with_inlet.items()):
+        reached, duties = set(own), set[int]()
+        waiting = deque(duty for at in own for duty in block[at].free)
+        while waiting and len(reached) * len(with_inlet) <= _MOST_PARTS:
+            if (duty := waiting.popleft()) not in duties:
+                duties.add(duty)
+                waiting += (
+                    x for at in with_duty[duty] if at not in reached for x in block[at].free
+                )
+                reached.update(with_duty[duty])
+        yield _Neighbourhood(inlet, duties, [block[at] for at in sorted(reached)])
 
 
 class WorstVertex:
@@ -55,8 +89,7 @@ class WorstVertex:
         label = {id(limit): name for name, limit in limits.items()}
         on_duties = {(f"x{n}", row): v for row in limits for n, v in limits[row].free.items()}
         on_inlets = {(name, row): v for row in limits for name, v in limits[row].inlets.items()}
-        pairs = [(inlet, limit) for block in self.blocks
-                 for inlet in sorted({name for x in block for name in x.inlets}) for limit in block]
+        near = [own for block in self.blocks for own in _neighbourhoods(block)]
 
         s = Set("s", "uncertain inlets", case.uncertain, named_by_user=True)
         r = Set("r", "limits of the network", list(limits))
@@ -74,9 +107,9 @@ class WorstVertex:
         cap = scalar("delta_max", "greatest flexibility looked for", case.flexibility_cap)
         relieves = Subset("relieves", "where a is not zero", (x, r), list(on_duties))
         reaches = Subset("reaches", "limits that an inlet can bear on", (s, r),
-            [(inlet, label[id(limit)]) for inlet, limit in pairs])
+            [(own.inlet, label[id(limit)]) for own in near for limit in own.limits])
         stirs = Subset("stirs", "free duties that an inlet can bear on", (s, x),
-            sorted({(inlet, f"x{n}") for inlet, limit in pairs for n in limit.free}))
+            sorted({(own.inlet, f"x{n}") for own in near for n in own.duties}))
 
         y = Variable("y", "multiplier of a limit", (r,))
         y_high = Variable("y_high", "its part under which an inlet is high", (s, r))

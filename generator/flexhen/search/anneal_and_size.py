@@ -3,29 +3,21 @@
 import contextlib
 import math
 import random
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from flexhen.errors import AuditError
-from flexhen.model.cost import LEAST_AREA
-from flexhen.model.formulation import Form, Formulation, Limits
-from flexhen.model.start import broken_rows, start_cost, start_from
-from flexhen.model.synthesis import Model
-from flexhen.network.audit import balance_faults, failed_audit, nominal_faults, structure_faults
-from flexhen.network.changes import changes, charges, count_moves, retrofit_faults
-from flexhen.network.costs import area_cost, network_capital, priced_duties
-from flexhen.network.design import Design, design_from
+from flexhen.network.audit import nominal_faults, structure_faults
+from flexhen.network.changes import retrofit_faults
+from flexhen.network.design import Design
 from flexhen.network.equipment import fraction_faults, too_many_shells
-from flexhen.network.layout import Layout, connected_streams
+from flexhen.network.layout import connected_streams
 from flexhen.network.linear_program import Undecided
-from flexhen.network.operator import Operator
 from flexhen.network.rules import rule_faults
 from flexhen.problem.case import Case
-from flexhen.problem.economics import law_of
-from flexhen.problem.network import Network, Operation, Unit
+from flexhen.problem.network import Network, Operation
 from flexhen.problem.rules import emissions_cap
-from flexhen.problem.schema import CostEntry, RetrofitEntry
 from flexhen.problem.stages import stagewise_network
 from flexhen.search import tuning
 from flexhen.search.as_it_stands import without_slivers
@@ -38,11 +30,13 @@ from flexhen.search.heuristic.annealing.loading import load_annealer
 from flexhen.search.heuristic.annealing.population import Member
 from flexhen.search.heuristic.annealing.site_search import population_for
 from flexhen.search.heuristic.prices import Prices
+from flexhen.search.model_check import check_against_the_model
 from flexhen.search.objective import FuzzyObjective, Objective
 from flexhen.search.proof.prove import least_flexibility
 from flexhen.search.sizing.areas import CannotCarry, Sizing
-from flexhen.search.sizing.installed import size_until_proven, sized_network, sizes_of, with_margin
-from flexhen.search.sizing.rule_rows import with_constants, with_exact_areas
+from flexhen.search.sizing.installed import size_until_proven, with_margin
+from flexhen.search.sizing.parts import changes_in_vain, design_of_parts, rebalanced
+from flexhen.search.sizing.rule_rows import with_constants
 from flexhen.search.sizing.sequential_lp import NO_PRICES, GoalPrices, Scope
 
 
@@ -239,11 +233,11 @@ class CostSearch:
         context, case, rank = self.context, self.context.case, self.objective.rank
         incumbent, design = (
             context.incumbent.best(self.objective),
-            _design(case, network, parts, wanted),
+            design_of_parts(case, network, parts, wanted),
         )
         if rank(design) <= rank(incumbent):
             return True
-        if not self._can_be_built(design) or (incumbent and _changes_in_vain(case, design, parts)):
+        if not self._can_be_built(design) or (incumbent and changes_in_vain(case, design, parts)):
             return False
         unproven = [part for part in parts if not part.case.is_linear and part.verdicts is None]
         if unproven and self._is_proven_already(design):
@@ -262,13 +256,13 @@ class CostSearch:
             )
         if wanted or case.flowing:
             self._count(sum(tuning.MOVES_A_FLOW_PROOF * len(part.areas) ** 2 for part in unproven))
-        design = _design(case, network, parts, min(wanted, carried.degrees))
+        design = design_of_parts(case, network, parts, min(wanted, carried.degrees))
         design = replace(design, flexibility=carried.degrees, critical=(carried.vertex,))
         if not self._can_be_built(design):
             return False
         try:
             if design.network.is_stagewise:
-                _check_against_the_model(case, design)
+                check_against_the_model(case, design)
         except AuditError as error:  # another network may pass
             context.failed_check = context.failed_check or error
             return False
@@ -367,41 +361,13 @@ class CostSearch:
             needless = {unit for unit in idle if not self.context.case.rules_need(unit)}
             if not needless or needless == network.units:
                 break
-            fewer = _rebalanced(part, network, sizing.operations, needless)
+            fewer = rebalanced(part, network, sizing.operations, needless)
             with contextlib.suppress(CannotCarry):
                 if fewer is not None:
                     leaner = self._rough_sizing(part, network, fewer, sizing.flexibility)
                     if share < tuning.NEGLIGIBLE or leaner.cost <= sizing.cost:
                         return leaner
         return sizing
-
-
-def _rebalanced(
-    part: Case, network: Network, operations: Sequence[Operation], units: Collection[Unit]
-) -> list[Operation] | None:
-    """Return the operations without some units, whose heat the others take. None if they cannot."""
-    found = []
-    for period, operation in zip(part.periods, operations):
-        heat = sum(operation.duties.get(unit, 0.0) for unit in units)
-        operation = operation.without(units)
-        layout = Layout(period, network.operated(operation))
-        if any(balance_faults(layout, operation.duties)):
-            duties = Operator(layout, at_nominal=True).duties_near(operation.duties, 2 * heat)
-            if duties is None:
-                return None
-            operation = replace(operation, duties=duties)
-        found.append(operation)
-    return found
-
-
-def _changes_in_vain(case: Case, design: Design, parts: Sequence[Sizing]) -> bool:
-    """Return whether a retrofit moves a unit, or makes a branch for one, that then never works."""
-    working = frozenset().union(*design.topology).difference(*(x.idle_units(1e-5) for x in parts))
-    return any(
-        unit and unit not in working and not case.rules_need(unit)
-        for change in changes(case, design.network)
-        for unit in (change.unit, change.beside if change.kind == "split" else None)
-    )
 
 
 def _pairs(design: Design) -> tuple[tuple[str, str], ...]:
@@ -411,55 +377,3 @@ def _pairs(design: Design) -> tuple[tuple[str, str], ...]:
 
 def _is_proven(design: Design | None) -> bool:
     return bool(design and design.sizes and design.sizes.proven)
-
-
-def _design(case: Case, network: Network, parts: Sequence[Sizing], flexibility: float) -> Design:
-    """Return the design that the sizings of a network's parts make up together."""
-    operations = [
-        Operation(
-            dict(sorted(item for piece in pieces for item in piece.duties.items())),
-            {key: share for piece in pieces for key, share in (piece.fractions or {}).items()},
-        )
-        for pieces in zip(*(part.operations for part in parts))
-    ]
-    # An existing unit stays even if it is bypassed.
-    units = network.existing_units.union(*(operation.duties for operation in operations))
-    sized = sized_network(network.only(units), parts)
-    network, made = with_exact_areas(case, sized), changes(case, sized)
-    more = (
-        0.0 if network is sized else network_capital(case, network) - network_capital(case, sized)
-    )
-    return replace(
-        design_from(case, operations, flexibility, network=network),
-        moves=count_moves(made),
-        sizes=sizes_of(case, parts, flexibility),
-        cost=sum(part.cost for part in parts) + sum(charges(case, made).values()) + more,
-    )
-
-
-def _check_against_the_model(case: Case, design: Design) -> None:
-    """Raise AuditError unless the cost model accepts a design at nominal, and gives its cost.
-
-    Charges for changes are left out. The proof has covered the vertices.
-    """
-    network = design.network.only(frozenset().union(*design.topology))
-    case = replace(
-        case,
-        existing=network.only(network.existing_units),
-        cost=case.cost or CostEntry(coefficient=0),
-        retrofit=RetrofitEntry(),
-        rules=() if case.is_retrofit else case.rules,  # which count those, and bypassed units
-    )
-    model = Model(Formulation.of(case, [], Form.COST, design.topology, Limits()))
-    duties = [[operation.duties] for operation in design.operations]
-    start_from(model, network, duties, [x.fractions or {} for x in design.operations], 0.0)
-    faults, cost = [f"it breaks {row}" for row in broken_rows(model)], start_cost(model)
-    # The model gives even an idle unit the least area.
-    laws = filter(None, (law_of(case, unit) for unit in design.duties))
-    slack = sum(area_cost(law, LEAST_AREA) for law in laws)
-    claimed = network_capital(case, network) + design.yearly(case, priced_duties)
-    priced = all(utility.price is not None for utility in case.utilities)
-    if priced and not math.isclose(cost, claimed, rel_tol=1e-6, abs_tol=1e-6 + 2 * slack):
-        faults.append(f"it claims a cost of {claimed:.8g}, and has {cost:.8g}")
-    if faults:
-        raise failed_audit(case, faults)

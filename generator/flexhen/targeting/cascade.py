@@ -83,12 +83,17 @@ def _settled(streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
     return tuple(s.leaving(min(left[s.name], s.duty * (1 - 1e-12))) for s in streams)
 
 
+@functools.lru_cache(maxsize=64)  # a rating asks for it at every unit
+def _cascade(streams: tuple[Stream, ...]) -> tuple[tuple[float, float], ...]:
+    surplus = _surplus(streams)
+    noise = 1e-9 * sum(stream.duty for stream in streams)
+    deficit = -min(heat for _, heat in surplus)
+    return tuple((t, tidy(q + deficit) if q + deficit > noise else 0.0) for t, q in surplus)
+
+
 def problem_table(case: Case) -> ProblemTable:
     case = settled(case)
-    surplus = _surplus(case.streams)
-    noise = 1e-9 * sum(stream.duty for stream in case.streams)
-    deficit = -min(heat for _, heat in surplus)
-    cascade = [(t, tidy(q + deficit) if q + deficit > noise else 0.0) for t, q in surplus]
+    cascade = list(_cascade(case.streams))
     hot, cold = cascade[0][1], cascade[-1][1]
     pinches = sorted({t for t, heat in cascade[1:-1] if heat == 0}, reverse=True)
     return ProblemTable(
@@ -127,7 +132,7 @@ def heat_across_the_pinch(case: Case, hot: str, cold: str, duty: float, ends: Po
     That is a match's heat from above the pinch to below it, a heater's below it, and a cooler's
     above it. A plant with no pinch is divided at the end of its cascade that needs no utility.
     """
-    cascade = problem_table(case).cascade
+    cascade = _cascade(settled(case).streams)
     at = next(at for at, (_, heat) in enumerate(cascade) if heat == 0)
     pinch = cascade[at][0]
     boils_above = at > 0 and cascade[at - 1][0] == pinch  # a phase change at the pinch itself
