@@ -16,7 +16,7 @@ from flexhen.search import tuning
 from support.logs import random_points, write_log
 from support.mixed import FEATURES, mixed_plant, solved_quickly
 from support.piped import piped_plant
-from support.problems import SHARED, seeds, stream, utility
+from support.problems import SHARED, seeds, slow, stream, utility
 
 YEAR = SHARED / "logs" / "year.csv"
 needs_the_year = pytest.mark.skipif(not YEAR.exists(), reason="needs the reference data")
@@ -136,7 +136,7 @@ def assert_rows_agree_with_flex(problem, network, seed, count):
         assert row["Cost a year"] == pytest.approx(point.utility.cost, abs=2e-2 * heat)
 
 
-@seeds(2, 16)
+@pytest.mark.parametrize("seed", [slow(0), 1, *map(slow, range(2, 16))])
 def test_rows_agree_with_flex_on_random_designs(seed):
     chance = random.Random(seed)
     features = [("boiling", "shells")[seed % 2], *chance.sample(FEATURES, 2)][seed % 5 == 4 :]

@@ -296,6 +296,7 @@ def test_a_program_that_the_usual_method_gives_up_on():
     assert highs.getOptionValue("simplex_strategy")[1] == 1
 
 
+@pytest.mark.exhaustive
 def test_a_sizing_that_was_proven_is_not_proven_again(monkeypatch):
     prove, size, proofs, again = anneal_and_size.size_until_proven, CostSearch.size, [], []
 

@@ -80,7 +80,7 @@ def test_a_model_that_cannot_be_written_in_time_is_given_up(monkeypatch):
     assert sum(path.stat().st_size for path in Path("run").rglob("*") if path.is_file()) < 1e6
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, slow(1), 2])
 def test_annealing_honours_every_feature(seed):
     """Too large for the proof to find its networks."""
     problem = (seasonal_problem if seed else random_problem)(seed, 7, 7, 6)

@@ -176,7 +176,7 @@ ANNEALING_GAIN = 1e-4
 # With drift, sizing changes a cost by more than this share, so a smaller gain says nothing.
 ROUGH_GAIN = 1e-3
 # With no limit, a search for cost on fewer streams than this is less patient, in proportion.
-PATIENT_STREAMS = 16
+PATIENT_STREAMS = 8
 # A user who sets a limit is ready to wait this many times longer for a gain.
 LIMITED_PATIENCE = 12
 
