@@ -274,14 +274,15 @@ class Sizing:
         other._forget_the_proof()
         factors = [tuning.PERTURBATION ** chance.choice((-1, 0, 0, 1)) for _ in self._lp.units]
         tolerance, radius = tuning.SIZING_TOLERANCES[0], tuning.TRUST_RADIUS
+        to_beat = other.cost * (1 - tolerance)  # without the area that a proof has added
         with other._lp.repriced(factors):
             other._now = other._lp.improve(other._now, radius, 5 * tolerance, must_stop)
         other._now = other._lp.improve(other._now, radius, tolerance / 5, must_stop)
-        if other.cost < self.cost * (1 - tolerance):
+        if other.cost < to_beat:
             other._tolerance_reached = math.inf
             with contextlib.suppress(CannotCarry):
                 other.optimise(must_stop)
-                if other.cost < self.cost * (1 - tolerance):
+                if other.cost < to_beat:
                     return other
         self._lp.work = other._lp.work
         return None
