@@ -7,7 +7,17 @@ import tomllib
 from pathlib import Path
 
 from flexhen.api.networks import to_report
-from measure import FLEXHEN, PROBLEMS, Measured, heading, measure, median_run, row
+from measure import (
+    FLEXHEN,
+    PROBLEMS,
+    RELEASE,
+    Measured,
+    heading,
+    measure,
+    median_run,
+    released,
+    row,
+)
 
 # Published: Roetzel, Luo and Chen, Design and Operation of Heat Exchangers and their Networks,
 # ch. 6, and for synheat-4 MINLPLib's best, all costed with the exact LMTD.
@@ -42,6 +52,12 @@ def total(result: dict) -> float:
 @functools.cache
 def compile_once() -> None:
     measure(*FLEXHEN, "solve", PROBLEMS / "cost" / "synheat-4.toml", "--minimize", "cost")
+
+
+@functools.cache
+def compile_the_release() -> None:
+    path = PROBLEMS / "examples" / "cost.toml"
+    measure(*released(*FLEXHEN, "solve", path, "--minimize", "cost", "--work-limit", 0.1))
 
 
 @functools.cache
@@ -103,10 +119,14 @@ def rules() -> None:
 
 
 def cost() -> None:
-    heading("Least cost, in 60 s", "Problem", *COLUMNS, "To published")
+    heading("Least cost, in 60 s", "Problem", *COLUMNS, "To published", f"To {RELEASE}")
+    compile_the_release()
     for name, published in RIGID.items():
         ours, cells = cheapest(name, 0, 60)
-        row(name, *cells, versus(ours, published))
+        flags = ["--minimize", "cost", "--flexibility", 0, "--time-limit", 60, "--seed", 1]
+        command = [*FLEXHEN, "solve", PROBLEMS / "cost" / f"{name}.toml", *flags, "--json"]
+        before = total(measure(*released(*command)).result)
+        row(name, *cells, versus(ours, published), versus(ours, round(before)))
 
 
 def drift() -> None:

@@ -6,7 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from cost import compile_once, total
+from cost import compile_once, compile_the_release, total
 from measure import (
     FLEXHEN,
     JOBS,
@@ -24,10 +24,15 @@ from sites import RUNS, imported, to_stop
 
 EXAMPLES = ("cost", "flows", "shells")
 FOR_COST = ("--minimize", "cost", "--json", "--flexibility")
+CASES = ("--all-cases", "--json")
 
 
 def solving(example: str) -> list[object]:
     return [*FLEXHEN, "solve", PROBLEMS / "examples" / f"{example}.toml", *FOR_COST, 5]
+
+
+def proven(results: list[dict]) -> int:
+    return sum(result["status"] == "optimal" for result in results)
 
 
 def cached_in(folder: str, command: list[object]) -> list[object]:
@@ -71,12 +76,14 @@ def examples() -> None:
 def release() -> None:
     heading("Other jobs beside the last release", "Run", *BESIDE)
     compile_once()
-    measure(*released(*solving("cost"), "--work-limit", 0.1))
+    compile_the_release()
     with tempfile.TemporaryDirectory() as folder:
         crude = Path(folder, "crude.toml")
         measure(*FLEXHEN, "import", RATING / "crude-unit.xlsx", "-o", crude)
         network = crude.with_name("crude.network.toml")
         jobs = {
+            "Example 1, cases proven": (["solve", PROBLEMS / "example1.toml", *CASES], proven),
+            "Example 2, cases proven": (["solve", PROBLEMS / "example2.toml", *CASES], proven),
             "yee-grossmann-6, cost": (
                 ["solve", PROBLEMS / "cost" / "yee-grossmann-6.toml", *FOR_COST, 0],
                 total,
