@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from flexhen.cli.main import main
+from flexhen.search import tuning
 from support.elsewhere import solved_by
 from support.manual import follow, in_a_process
 from support.problems import EXAMPLE1, PAPER, ROOT, slow
@@ -23,7 +24,9 @@ WITH_STEPS = [
 
 @pytest.mark.usefixtures("impatient")
 @pytest.mark.parametrize("page", WITH_STEPS, ids=lambda page: page.name)
-def test_a_page_works_word_for_word(cli, page):
+def test_a_page_works_word_for_word(cli, page, monkeypatch):
+    monkeypatch.setattr(tuning, "PATIENT_STREAMS", 1)  # or `impatient` would leave too little
+
     def run(words):
         if words[0] != "flexhen":
             if not shutil.which(words[0]):

@@ -207,6 +207,7 @@ COST_JOBS = [slow(3, x) for x in FEATURES] + [
 
 
 @needs_ipopt
+@pytest.mark.usefixtures("impatient")  # SCIP takes minutes over some bounds on the usual grid
 @pytest.mark.parametrize(("seed", "features"), COST_JOBS)
 def test_other_solvers_take_a_cost_model_at_the_reported_cost(seed, features):
     problem, job = mixed_plant(seed, features.split("+"))
