@@ -69,10 +69,7 @@ def test_the_food_site_at_least_cost_and_at_least_emissions(goal, cost, emission
 
 @pytest.mark.exhaustive
 def test_the_pump_comes_in_along_the_front_of_cost_and_emissions():
-    problem = flexhen.changed(FOOD, goals={"cost": {}, "emissions": {}})
-    front = sorted(
-        flexhen.pareto(problem, points=4, work_limit=12), key=lambda x: x.annual_cost.total
-    )
+    front = sorted(flexhen.pareto(FOOD, points=4, work_limit=12), key=lambda x: x.annual_cost.total)
     sinks = [x.utility.heat_pumps[0].sink_duty for x in front]
     assert (sinks[0], sinks[-1]) == pytest.approx((0, 1676), rel=0.01)
     assert len(front) > 2

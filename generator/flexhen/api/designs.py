@@ -15,6 +15,7 @@ from flexhen.api.problems import (
     Source,
     case_to_design,
     load,
+    with_a_pumps_goals,
     with_flow_range,
 )
 from flexhen.api.requests import Request
@@ -257,6 +258,7 @@ def pareto(
         )
     if minimize or flexibility is not None:
         raise InputError("--minimize and --flexibility are for a ladder; add --from, or use solve")
+    stated = with_a_pumps_goals(stated, case)
     with running(stated, case_to_design(stated, case), options) as run:
         found = front(run.context, points)
         results = [run.result(point) for point in found.points]

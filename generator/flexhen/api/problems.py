@@ -15,7 +15,7 @@ from flexhen.problem.documents import validate
 from flexhen.problem.economics import require_cost_data
 from flexhen.problem.file import parse_problem
 from flexhen.problem.objectives import GOALS, Minimised
-from flexhen.problem.schema import DesignEntry, Problem, design_of
+from flexhen.problem.schema import DesignEntry, GoalsEntry, IntervalEntry, Problem, design_of
 from flexhen.problem.selection import select
 from flexhen.tables.problem_file import read_problem
 
@@ -85,6 +85,27 @@ def with_goals(problem: Problem, case: str | None, goals: GoalEnds | None) -> Pr
     document = problem.as_document()
     (document if case is None else document["cases"][case])["goals"] = ends
     return parse_problem(document, "--goal")
+
+
+def with_a_pumps_goals(problem: Problem, case: str | None) -> Problem:
+    """Return a problem with cost and emissions as the goals of its front, if a pump calls for it.
+
+    That is so where it has a heat pump, the data for both, and no goals of its own. The usual
+    goals count neither the pump's capital nor its CO₂, which are what decide on it.
+    """
+    if not problem.heat_pumps:
+        return problem
+    chosen = select(problem, case)
+    states_goals = problem.goals or (case is not None and problem.cases[case].goals)
+    if states_goals or all(x.emissions is None for x in chosen.utilities):
+        return problem
+    try:
+        require_cost_data(chosen)
+    except InputError:
+        return problem
+    log.warning("With a heat pump and no [goals], the front is that of cost and emissions.")
+    goals = GoalsEntry(cost=IntervalEntry(), emissions=IntervalEntry())
+    return problem.model_copy(update={"goals": goals})
 
 
 def with_flow_range(problem: Problem, flow_range: FlowEnds | None) -> Problem:
