@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import flexhen
 from flexhen.search import tuning
+from flexhen.search.anneal_and_size import CostSearch
 from support.gams_reader import Gams
 from support.linear import read_lp, solve
 from support.problems import EXAMPLE1, ROOT, costed_problem, document, plant, stream, utility
@@ -242,3 +243,16 @@ print(anneal.stats.cache_path)"""
         Path("file").touch()
         nowhere = str(tmp_path / "file" / "cache")
         assert in_a_process(code, NUMBA_CACHE_DIR=nowhere, XDG_CACHE_HOME=nowhere) == "None"
+
+
+def test_one_design_in_other_stages_is_not_sized_again_and_again(monkeypatch):
+    sized, size = [], CostSearch.size
+    monkeypatch.setattr(
+        CostSearch, "size", lambda *given, **named: sized.append(1) or size(*given, **named)
+    )
+    path = ROOT / "problems" / "examples" / "cost.toml"
+    ours, count = flexhen.solve(path, minimize="cost", flexibility=5, threads=1), len(sized)
+    monkeypatch.setattr(CostSearch, "_sizings_agree", lambda *_: False)
+    thorough = flexhen.solve(path, minimize="cost", flexibility=5, threads=1)
+    assert count < len(sized) - count
+    assert ours.annual_cost.total == pytest.approx(thorough.annual_cost.total, rel=1e-4)

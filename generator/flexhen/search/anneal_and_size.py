@@ -3,6 +3,7 @@
 import contextlib
 import math
 import random
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -62,6 +63,7 @@ class CostSearch:
         self._work = 0  # of sizing, in the annealer's moves
         self._best_sized: _Best | None = None
         self._costs_before_proof: dict[object, float] = {}
+        self._sized_costs: dict[object, list[float]] = defaultdict(list)  # by pairs and flexibility
         self._chance = random.Random(context.options.seed)
         self._must_stop: Callable[[], bool] = context.clock.must_stop_improving
         self._seconds = 0.0  # the longest that one network has taken to size and prove
@@ -94,7 +96,9 @@ class CostSearch:
             member = next((x for x in near if x not in seen), None)
             if member:
                 seen.add(member)
-                self._size_member(encoding, member, wanted)
+                may_skip = member is not best[0] and not clock.limited
+                if not (may_skip and self._sizings_agree(encoding.network(member.network), wanted)):
+                    self._size_member(encoding, member, wanted)
             return member is not None
 
         def is_late() -> bool:
@@ -149,6 +153,14 @@ class CostSearch:
             if self.size(network, choice, wanted):
                 return
 
+    def _sizings_agree(self, network: Network, wanted: float) -> bool:
+        """Return whether every network of these pairs so far, two at least, was sized to one cost.
+
+        The annealer's best are then one design in different stages, and the rest can be skipped.
+        """
+        costs = self._sized_costs[_pairs(network), wanted]
+        return len(costs) > 1 and math.isclose(min(costs), max(costs), rel_tol=tuning.GAIN_TO_PROVE)
+
     def begin_simply(self, wanted: float) -> None:
         """Offer a network that is quick to find, and report it. Any better one takes its place."""
         context, before = self.context, self.context.incumbent.best(self.objective)
@@ -201,6 +213,7 @@ class CostSearch:
                     self._optimise(part, finely=True)
                     parts[at] = self._without_idle_units(part)  # the last steps may empty one
                     self._optimise(parts[at], finely=True)
+            sized_cost = sum(part.cost for part in parts)
             for _ in range(tuning.RULE_TRIES):
                 done = self._offer(network, parts, parts[0].flexibility if self._fuzzy else wanted)
                 enlarged = [part for part in parts if part.verdicts]
@@ -208,6 +221,8 @@ class CostSearch:
                     break
                 for part in enlarged:
                     self._optimise(part, finely=True)
+            if done and by_cost and not case.is_retrofit:  # a retrofit's stages are not free
+                self._sized_costs[_pairs(network), wanted].append(sized_cost)
         self._seconds = max(self._seconds, context.clock.now - start)
         return done
 
@@ -277,7 +292,7 @@ class CostSearch:
         if context.incumbent.best(self.objective) is design:
             self._best_sized = _Best(network, parts, wanted)
         if _is_proven(design):
-            self._costs_before_proof[_pairs(design), wanted] = unproven_cost
+            self._costs_before_proof[_pairs(design.network), wanted] = unproven_cost
         return True
 
     def _is_proven_already(self, design: Design) -> bool:
@@ -285,7 +300,8 @@ class CostSearch:
 
         Such a proof adds a little area, so the same sizing would seem a gain each time it is met.
         """
-        before = self._costs_before_proof.get((_pairs(design), design.flexibility), math.inf)
+        key = _pairs(design.network), design.flexibility
+        before = self._costs_before_proof.get(key, math.inf)
         by_cost = not (self._fuzzy or any(self._prices))
         return by_cost and design.cost > before * (1 - tuning.GAIN_TO_PROVE)
 
@@ -370,9 +386,9 @@ class CostSearch:
         return sizing
 
 
-def _pairs(design: Design) -> tuple[tuple[str, str], ...]:
+def _pairs(network: Network) -> tuple[tuple[str, str], ...]:
     """Return the two sides of each unit, whatever its stage."""
-    return tuple(sorted(unit.sides for unit in design.network.units))
+    return tuple(sorted(unit.sides for unit in network.units))
 
 
 def _is_proven(design: Design | None) -> bool:
