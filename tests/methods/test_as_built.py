@@ -15,7 +15,7 @@ from flexhen.result.rating import RatedUnit
 from flexhen.result.record import Exchanger
 from support.gams_reader import Gams
 from support.plants import built_plant, conductance, wide_open
-from support.problems import FIXTURES, ROOT, document
+from support.problems import FIXTURES, ROOT, document, slow
 from support.rating import effectiveness, most_duty, survives
 
 pytestmark = pytest.mark.usefixtures("impatient")
@@ -261,6 +261,7 @@ def test_a_rating_is_the_simulation_with_the_best_units_open():
     assert agreed >= 8
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=8)
 @given(seeds)
 def test_a_period_rates_exactly_as_it_does_alone(seed):
@@ -280,6 +281,7 @@ def test_a_period_rates_exactly_as_it_does_alone(seed):
     assert both.flexibility_with_areas == pytest.approx(least, abs=1e-3)
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=12)
 @given(seeds, st.integers(0, 20), st.sampled_from([0.3, 0.9]))
 def test_less_area_never_lowers_the_least_utility_cost(seed, which, share):
@@ -292,7 +294,7 @@ def test_less_area_never_lowers_the_least_utility_cost(seed, which, share):
     assert after.missed_targets or at_best(after) >= at_best(before) * (1 - 1e-4)
 
 
-@pytest.mark.parametrize("goal", ["cost", "utility", "units", None])
+@pytest.mark.parametrize("goal", ["cost", slow("utility"), slow("units"), slow(None)])
 def test_a_retrofit_saves_only_by_what_it_buys_or_by_better_running(goal):
     for seed in range(2):
         problem, rows = built_plant(f"{goal} {seed}", ample=True)

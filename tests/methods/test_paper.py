@@ -7,7 +7,7 @@ from support.problems import EXAMPLE1, PAPER, assert_as_in_paper, document, exam
 
 
 @pytest.mark.parametrize(
-    ("number", "case"), [slow(*x) if x in ((2, "II"), (2, "V"), (2, "VI")) else x for x in PAPER]
+    ("number", "case"), [x if x[0] == 1 or x == (2, "IV") else slow(*x) for x in PAPER]
 )
 def test_case(solved, number, case):
     result = solved(number, case)
@@ -15,6 +15,7 @@ def test_case(solved, number, case):
     assert result.phases[0].objective == pytest.approx(PAPER[number, case][0], abs=6e-5)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("case", ["I", "II", "III", "IV", "V", "VI"])
 def test_the_full_model_gives_the_same(case):
     assert_as_in_paper(flexhen.solve(EXAMPLE1, case, vertices="all"), 1, case)

@@ -323,7 +323,7 @@ def test_the_trains_retrofit_is_as_cheap_as_the_known_one():
     )
 
 
-@seeds(2, 40)
+@seeds(1, 40)
 def test_a_piped_plant_meets_the_other_features(seed, impatient):
     """A design with two features loses its bypasses, and is rated, modelled and retrofitted."""
     features = random.Random(seed).sample([x for x in FEATURES if x != "retrofit"], 2)

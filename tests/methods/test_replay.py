@@ -144,7 +144,7 @@ def test_rows_agree_with_flex_on_random_designs(seed):
     assert_rows_agree_with_flex(problem, solved_quickly(problem, **job), seed, 4)
 
 
-@seeds(2, 30)
+@seeds(1, 30)
 def test_rows_agree_with_flex_on_random_routes(seed):
     problem, network = piped_plant(seed, follows=seed % 4 == 3)
     chance = random.Random(seed)

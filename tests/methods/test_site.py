@@ -38,6 +38,7 @@ def test_the_three_targets_of_a_site(cli):
     assert "Site source and sink profiles" in Path("site.html").read_text()
 
 
+@pytest.mark.exhaustive
 @needs_shared
 def test_the_pulp_mill_as_imported_and_with_its_zones_apart():
     tables = (SHARED / "plant-data" / f"pulp-mill.{x}.csv" for x in ("streams", "utilities"))

@@ -121,6 +121,7 @@ def test_the_grid_shows_what_an_engineer_looks_for():
     assert above == {"E-7", "E2", "E3", "E6"}
 
 
+@pytest.mark.exhaustive
 def test_a_front_has_a_cost_axis_and_no_marker_covers_another(front):
     charts = front_charts(front, case_of(front[0]))
     assert "Annual cost" in [label.text for label in charts[0].labels]
@@ -216,6 +217,7 @@ def opened(browser, name):
     assert page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
+@pytest.mark.exhaustive
 def test_the_pages_in_a_browser(browser, awkward, front, seasonal):
     for name, results in (("one", awkward), ("front", front), ("periods", seasonal)):
         flexhen.write_report(results, f"{name}.html")

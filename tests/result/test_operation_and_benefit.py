@@ -62,7 +62,7 @@ def area_with_its_bypass(simulated, at, duties):
     return duties[at] * np.mean(((first + second) / (hot - cold))[1::2]) / ft if ft > 0.3 else None
 
 
-@seeds(2, 24)
+@seeds(1, 24)
 def test_each_bypass_at_its_share_gives_the_nominal_duty(seed):
     maker = [costed_problem, real_problem, drifting_problem, seasonal_problem][seed % 4]
     result = cheapest(maker(8000 + seed)).as_dict()

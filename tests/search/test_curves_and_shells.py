@@ -9,7 +9,7 @@ import flexhen
 from support import linear
 from support.envelope import assert_it_holds
 from support.gams_reader import Gams
-from support.problems import costed_problem, real_problem, seeds
+from support.problems import costed_problem, real_problem, seeds, slow
 from support.rating import annual_cost
 
 pytestmark = pytest.mark.usefixtures("impatient")
@@ -20,7 +20,7 @@ def cheapest(problem, flexibility=3, **more):
     return flexhen.solve(problem, minimize="cost", flexibility=flexibility, **more)
 
 
-@seeds(2, 60)
+@pytest.mark.parametrize("seed", [slow(0), 1, *map(slow, range(2, 60))])
 def test_a_design_for_cost_holds_in_fine_steps(seed):
     result = cheapest(real_problem(seed), [3, 0, 4][seed % 3])
     assert max(assert_it_holds(result)) > 0.98  # so the steps would see an area that is too small
@@ -30,7 +30,7 @@ def test_a_design_for_cost_holds_in_fine_steps(seed):
         assert unit.duty == pytest.approx(unit.u * unit.area * unit.ft * unit.lmtd)
 
 
-@seeds(2, 24)
+@seeds(1, 24)
 def test_every_goal_holds_in_fine_steps(seed):
     problem = real_problem(1000 + seed, 2, 1)
     options = [{"flexibility": 2}, {}, {"minimize": "units", "flexibility": 2}][seed % 3]
@@ -57,7 +57,7 @@ def test_a_retrofit_holds_in_fine_steps(seed):
     assert builds[0] == builds[1]
 
 
-@seeds(2, 16)
+@seeds(1, 16)
 def test_both_formats_carry_curves_and_shells(seed, tmp_path):
     problem = real_problem(seed, 2, 1)
     linear.assert_gams_equals_lp(flexhen.generate(problem), tmp_path, {})
@@ -81,7 +81,7 @@ def cut_up(problem, chance, bend):
     return problem
 
 
-@pytest.mark.parametrize("bend", [0, 1e-8])
+@pytest.mark.parametrize("bend", [0, slow(1e-8)])
 @seeds(1, 12)
 def test_cutting_a_straight_stream_changes_nothing(seed, bend):
     problem = costed_problem(seed) | ({"equipment": {"type": "shell-1-2"}} if seed % 3 == 2 else {})

@@ -147,6 +147,7 @@ def test_the_proof_is_a_file_with_no_list_of_corners(synheat, kept):
         assert linear.solve(model)[1]["reach"] == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("solver", LP_SOLVERS[1:])
 def test_every_solver_proves_the_same_index(solver):
     found = flexhen.flex(*GAP, flexibility=0, solver=solver)

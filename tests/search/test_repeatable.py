@@ -45,11 +45,13 @@ def test_two_seeded_runs_give_the_same_network(arguments):
     assert [first["run"][key] for key in ("seed", "work_limit", "threads")] == [7, 0.8, 2]
 
 
+@pytest.mark.exhaustive
 def test_another_seed_gives_another_search():
     first, second = (flexhen.solve(LARGE, seed=seed, work_limit=0.8) for seed in (1, 2))
     assert first.exchangers != second.exchangers
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_every_solver_takes_a_work_limit(solver):
     result = flexhen.solve(EXAMPLE1, "II", work_limit=100, solver=solver)
@@ -80,7 +82,7 @@ def test_a_model_that_cannot_be_written_in_time_is_given_up(monkeypatch):
     assert sum(path.stat().st_size for path in Path("run").rglob("*") if path.is_file()) < 1e6
 
 
-@pytest.mark.parametrize("seed", [0, slow(1), 2])
+@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
 def test_annealing_honours_every_feature(seed):
     """Too large for the proof to find its networks."""
     problem = (seasonal_problem if seed else random_problem)(seed, 7, 7, 6)

@@ -80,6 +80,7 @@ def test_each_speed_up_alone_keeps_the_optimum(family, monkeypatch):
         same_optimum(flexhen.solve(problem), flexhen.solve(problem, vertices="all"))
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=4)
 @given(seeds)
 def test_order_and_names_do_not_matter(seed):
@@ -123,6 +124,7 @@ def test_units_and_a_shift_of_all_temperatures_do_not_matter(seed, heat, scale):
     same_optimum(flexhen.solve(problem), flexhen.solve(other))
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("solver", LP_SOLVERS[1:])
 def test_solvers_agree(solver):
     for seed in range(2):
@@ -130,6 +132,7 @@ def test_solvers_agree(solver):
         same_optimum(flexhen.solve(problem), flexhen.solve(problem, solver=solver))
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=10)
 @given(seeds, st.sampled_from([(2, 2, 2), (3, 3, 3), (4, 4, 3)]))
 def test_the_worst_vertex_model_equals_enumeration(seed, size):

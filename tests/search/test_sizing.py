@@ -52,6 +52,7 @@ def test_every_network_of_a_front_is_sized_and_the_compromise_as_solve_sizes_it(
             assert point.sized_for == pytest.approx(point.flexibility)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("solver", LP_SOLVERS[1:3])
 def test_the_areas_do_not_depend_on_the_solver(solver):
     ours, theirs = (flexhen.solve(TUTORIAL, solver=name) for name in ("highs", solver))

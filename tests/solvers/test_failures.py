@@ -189,6 +189,7 @@ def test_an_output_folder_that_is_a_file(cli):
     assert Path("run").read_text() == "mine"
 
 
+@pytest.mark.exhaustive
 def test_two_runs_into_one_folder():
     runs = [start("solve", EXAMPLE1, "--case", case, "--out", "run") for case in ("I", "V")]
     assert [run.communicate() and run.returncode for run in runs] == [0, 0]

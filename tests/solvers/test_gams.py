@@ -28,6 +28,7 @@ from support.problems import (
     random_problem,
     renamed,
     seasonal_problem,
+    slow,
 )
 from support.stand_in_gams import listing_of
 
@@ -217,7 +218,7 @@ def run_elsewhere(problem, *case, **options):
         (FAULTS / "crossed-bounds.toml", {"flexibility": 150.8}),
         (FAULTS / "no-goals.toml", {"minimize": "units", "flexibility": 20}),
         (random_problem(1), {}),
-        (seasonal_problem(2), {}),
+        slow(seasonal_problem(2), {}),
     ],
 )
 def test_a_listing_that_comes_alone_gives_the_right_network(problem, options):

@@ -21,6 +21,7 @@ from support.problems import (
     ROOT,
     assert_as_in_paper,
     renamed,
+    slow,
 )
 
 CASES = ["I", "II", "III", "IV", "V", "VI"]
@@ -43,7 +44,7 @@ def test_example_2(solver):
 
 
 @pytest.mark.parametrize("solver", LP_SOLVERS)
-@pytest.mark.parametrize("names", AWKWARD)
+@pytest.mark.parametrize("names", [AWKWARD[0], *map(slow, AWKWARD[1:])])
 def test_awkward_names_come_back_unchanged(solver, names):
     result = flexhen.solve(renamed(names), "III", solver=solver)
     assert_as_in_paper(result, 1, "III")
@@ -70,6 +71,7 @@ def hard_program():
     return model.program(FuzzyGoals(model, {"utility": (426, 5000), "units": (8, 108)}).phase_one())
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("solver", LP_SOLVERS)
 def test_a_time_limit_gives_a_true_bound_and_no_proof(solver):
     solution = run(solver, hard_program(), 1, threads=1)

@@ -156,6 +156,7 @@ def test_units_in_parallel_and_a_utility_at_two_temperatures():
     assert last["cold"] == "Water (20 to 40)"
 
 
+@pytest.mark.exhaustive
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.booleans())
 def test_a_plant_comes_back_from_its_own_list(seed, with_streams):
