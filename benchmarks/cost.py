@@ -33,7 +33,6 @@ DRIFTING = {
 }  # fmt: skip
 # Flexibility and seconds.
 FLOWING = {
-    "../examples/cost": (5, 60),
     "synheat-4": (5, 60),
     "aromatics-9": (5, 60),
     "floudas-4": (10, 60),
@@ -60,19 +59,39 @@ def compile_the_release() -> None:
     measure(*released(*FLEXHEN, "solve", path, "--minimize", "cost", "--work-limit", 0.1))
 
 
+def for_cost(name: str, flexibility: float, seconds: float) -> list[object]:
+    flags = ["--minimize", "cost", "--flexibility", flexibility, "--time-limit", seconds]
+    return [*FLEXHEN, "solve", PROBLEMS / "cost" / f"{name}.toml", *flags]
+
+
 @functools.cache
-def cheapest(name: str, flexibility: float, seconds: float, *more: str) -> tuple[float, list[str]]:
-    """The median cost, and the cells that every table has."""
+def cheapest(name: str, flexibility: float, seconds: float, *more: str) -> Measured:
+    """One run, with seed 1."""
     compile_once()
-    flags = ["--minimize", "cost", "--flexibility", flexibility, "--time-limit", seconds, *more]
-    run, runs = median_run(total, *FLEXHEN, "solve", PROBLEMS / "cost" / f"{name}.toml", *flags)
-    result = run.result
-    if any(
-        (other.result["sized_for"], other.result["proof"]) != (flexibility, "proven")
-        for other in runs
-    ):
-        raise SystemExit(f"{name}: not proven for {flexibility}")
-    return total(result), cells_of(run, runs)
+    run = measure(*for_cost(name, flexibility, seconds), *more, "--seed", 1, "--json")
+    if run.result["sized_for"] != flexibility:
+        raise SystemExit(f"{name}: not sized for {flexibility}")
+    return run
+
+
+ONE_RUN = ("Problem", "Cost a year", "Proof", "Units", "s", "MB")
+
+
+def one_run(title: str, run: Measured, other: float | None = None) -> None:
+    """Print a run, and set its cost against another."""
+    cost, result = total(run.result), run.result
+    cells = result["proof"], result["units"], f"{run.seconds:.0f}", f"{run.megabytes:.0f}"
+    row(title, f"{cost:,.0f}", *cells, versus(cost, other))
+
+
+@functools.cache
+def rigid(name: str) -> tuple[Measured, list[Measured]]:
+    """The median of three runs with no drift, and all three."""
+    compile_once()
+    run, runs = median_run(total, *for_cost(name, 0, 60))
+    if any(other.result["proof"] != "proven" for other in runs):
+        raise SystemExit(f"{name}: not proven")
+    return run, runs
 
 
 def cells_of(run: Measured, runs: list[Measured]) -> list[str]:
@@ -122,75 +141,47 @@ def cost() -> None:
     heading("Least cost, in 60 s", "Problem", *COLUMNS, "To published", f"To {RELEASE}")
     compile_the_release()
     for name, published in RIGID.items():
-        ours, cells = cheapest(name, 0, 60)
-        flags = ["--minimize", "cost", "--flexibility", 0, "--time-limit", 60, "--seed", 1]
-        command = [*FLEXHEN, "solve", PROBLEMS / "cost" / f"{name}.toml", *flags, "--json"]
-        before = total(measure(*released(*command)).result)
-        row(name, *cells, versus(ours, published), versus(ours, round(before)))
+        run, runs = rigid(name)
+        before = total(measure(*released(*for_cost(name, 0, 60), "--seed", 1, "--json")).result)
+        others = (versus(total(run.result), other) for other in (published, round(before)))
+        row(name, *cells_of(run, runs), *others)
 
 
 def drift() -> None:
-    heading("Least cost with every inlet drifting", "Problem", *COLUMNS, "To rigid")
+    heading("Least cost with every inlet drifting", *ONE_RUN, "To no drift")
     for name, (flexibility, seconds) in DRIFTING.items():
-        ours, cells = cheapest(name, flexibility, seconds)
-        rigid = cheapest(name, 0, 60)[0]
-        row(f"{name}, {flexibility} K", *cells, versus(ours, rigid))
+        run = cheapest(name, flexibility, seconds)
+        one_run(f"{name}, {flexibility} K", run, total(rigid(name)[0].result))
 
 
 def flows() -> None:
-    heading("Least cost with flows drifting too", "Problem", *COLUMNS, "To fixed flows")
+    heading("Least cost with flows drifting too", *ONE_RUN, "To fixed flows")
     for name, (flexibility, seconds) in FLOWING.items():
         own = name == "floudas-4"  # its streams have their own ranges
-        ranges = [] if own else ["--flow-range", "0.9:1.1"]
-        ours, cells = cheapest(name, flexibility, seconds, *ranges)
-        fixed = cheapest(name, flexibility, 60)[0] if seconds > 60 else None
-        title = f"{name.replace('../examples/', 'init ')}, {flexibility} K"
-        row(title, *cells, versus(ours, fixed))
+        run = cheapest(name, flexibility, seconds, *([] if own else ["--flow-range", "0.9:1.1"]))
+        has_twin = name in DRIFTING and DRIFTING[name][0] == flexibility
+        fixed = total(cheapest(name, *DRIFTING[name]).result) if has_twin else None
+        one_run(f"{name}, {flexibility} K", run, fixed)
 
 
 def real() -> None:
-    """Each is one run, with seed 1."""
-    compile_once()
-    heading(
-        "Least cost with curves and shells",
-        "Problem",
-        "Cost a year",
-        "Proof",
-        "Units",
-        "s",
-        "MB",
-        "To beat",
-    )
-
-    def solved(title: str, path: Path, seconds: float, beat: float | None, *more: object) -> dict:
-        flags = ["--minimize", "cost", "--time-limit", seconds, "--seed", 1, "--json", *more]
-        run = measure(*FLEXHEN, "solve", path, *flags)
-        cost, result = total(run.result), run.result
-        cells = result["proof"], result["units"], f"{run.seconds:.0f}", f"{run.megabytes:.0f}"
-        row(title, f"{cost:,.0f}", *cells, versus(cost, beat))
-        return result
-
-    crude, plain = (PROBLEMS / "cost" / f"{name}.toml" for name in ("crude-13", "aromatics-9"))
-    solved("crude-13", crude, 120, SEGMENTS_AS_STREAMS)
-    solved(
-        "crude-13, 5 K and 0.9:1.1", crude, 120, None, "--flexibility", 5, "--flow-range", "0.9:1.1"
-    )
+    heading("Least cost with curves and shells", *ONE_RUN, "To beat")
+    one_run("crude-13", cheapest("crude-13", 0, 120), SEGMENTS_AS_STREAMS)
+    one_run("crude-13, 5 K and 0.9:1.1", cheapest("crude-13", 5, 120, "--flow-range", "0.9:1.1"))
+    keys = ("hot", "cold", "stage", "duty", "hot_fraction", "cold_fraction")
+    plain = rigid("aromatics-9")[0].result["exchangers"]
+    network = {"exchangers": [{key: x[key] for key in keys} for x in plain], "splits": "held"}
     with tempfile.TemporaryDirectory() as folder:
         shells = Path(folder, "aromatics-9.toml")
-        shells.write_text(plain.read_text() + SHELLS)
-        keys = ("hot", "cold", "stage", "duty", "hot_fraction", "cold_fraction")
-        units = [
-            {key: x[key] for key in keys}
-            for x in solved("aromatics-9", plain, 60, None)["exchangers"]
-        ]
-        recosted = to_report(
-            shells, {"exchangers": units, "splits": "held"}, None
-        ).annual_cost.total
-        row("the same network in shells", f"{recosted:,.0f}", "", len(units), "", "", "")
-        solved("aromatics-9, designed in shells", shells, 60, recosted)
+        shells.write_text((PROBLEMS / "cost" / "aromatics-9.toml").read_text() + SHELLS)
+        plain_in_shells = to_report(shells, network, None).annual_cost.total
+        flags = ["--minimize", "cost", "--time-limit", 60, "--seed", 1, "--json"]
+        one_run(
+            "aromatics-9 in shells", measure(*FLEXHEN, "solve", shells, *flags), plain_in_shells
+        )
 
 
 def periods() -> None:
-    heading("Least cost over several periods, in 60 s", "Problem", *COLUMNS)
+    heading("Least cost over several periods, in 60 s", *ONE_RUN, "")
     for name in PERIODS:
-        row(name, *cheapest(name, 0, 60)[1])
+        one_run(name, cheapest(name, 0, 60))

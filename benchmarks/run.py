@@ -134,29 +134,12 @@ if __name__ == "__main__":
     sections = {
         section.__name__: section
         for section in (
-            cost,
-            drift,
-            flows,
-            real,
-            rules,
-            retrofit,
-            periods,
-            paper,
-            medium,
-            large,
-            plants,
-            sites,
-            zones,
-            limits,
-            rating,
-            piped,
-            logs,
-            alternatives,
-            examples,
-            release,
-            peer,
-            deadlines,
-            scaling,
+            *(examples, release, deadlines),
+            *(cost, peer, drift, flows, real, periods, rules),
+            *(paper, medium, large),
+            *(plants, sites, zones),
+            *(alternatives, retrofit, rating, piped, logs),
+            *(limits, scaling),
         )
     }
     compileall.compile_dir(PROBLEMS.parent / "generator", quiet=1)  # as an installer does
