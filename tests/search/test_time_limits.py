@@ -77,6 +77,18 @@ def test_a_site_gets_longer_to_finish_after_a_signal(monkeypatch, problem, late)
     assert clock.overdue(has_fallback=True) == late
 
 
+@pytest.mark.parametrize(
+    ("problem", "late"),
+    [(SYNHEAT, False), (RUNS / "244-streams.toml", True), (RUNS / "50-periods.toml", True)],
+)
+def test_the_bypasses_of_a_large_design_leave_time_for_its_audit(monkeypatch, problem, late):
+    clock = Clock()
+    clock.limit(15, None, case_of_problem(problem))
+    monkeypatch.setattr(Clock, "elapsed", 12.5)
+    assert clock.must_start_the_audit() == late
+    assert not clock.must_stop_describing()
+
+
 def test_the_time_kept_follows_what_the_last_steps_took():
     clock = Clock()
     clock.limit(100, None, case_of_problem(SYNHEAT))

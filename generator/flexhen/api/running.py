@@ -165,7 +165,7 @@ class OpenRun:
         context, case = self.context, self.context.case
         on_all = context.options.strategy in ("all", "written")
         vertices = [] if on_all else context.incumbent.vertices
-        keys, checked = describe(case, found, vertices, context.clock.must_stop_describing)
+        keys, checked = describe(case, found, vertices, context.clock.must_start_the_audit)
         is_cut_short = not (context.stalled or found.proven or context.clock.is_in_a_hurry)
         if is_cut_short and context.is_a_simple_start(found.design):
             keys["notices"].append(SIMPLE_START)

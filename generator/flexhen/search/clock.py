@@ -56,7 +56,7 @@ class Clock:
         self.deadline, self.reserve = math.inf, 0.0
         self._watch = _Stopwatch()
         self._work = self._usually_kept = self._for_its_size = 0.0
-        self._to_control = self._to_audit = 0.0
+        self._to_control = self._to_audit = self._to_write = 0.0
         self._after_the_search = self._needed = False
 
     def limit(self, seconds: float, work: float | None, case: Case, spent: float = 0.0) -> None:
@@ -68,6 +68,7 @@ class Clock:
         self.counts_work, self._usually_kept = work is not None, kept
         self._for_its_size = tuning.SECONDS_TO_STOP_A_STREAM * len(case.streams)
         self._to_control, self._to_audit = _to_control(case, seconds), _to_audit(case)
+        self._to_write = _to_write(case) / tuning.FINISHING_MARGIN
         self.deadline = seconds if work is None else work
         self.reserve = (
             min(kept, _to_polish(case, seconds)) if work is None else 2 * tuning.PRUNE_SECONDS
@@ -149,9 +150,17 @@ class Clock:
         return self.must_stop(Activity.IMPROVING)
 
     def must_stop_describing(self) -> bool:
-        """Return whether to leave out what a result can do without, such as its least bypasses."""
-        to_write = max(tuning.WRITING_SHARE * self._watch.to_report, self._to_audit)
-        is_late = self.elapsed > self._watch.end + self._overtime - to_write
+        """Return whether to leave out what a rating can do without, such as its least bypasses."""
+        return self._must_keep(self._to_audit)
+
+    def must_start_the_audit(self) -> bool:
+        """Return the same for a design, whose audit and report are still to come."""
+        return self._must_keep(self._to_audit + self._to_write)
+
+    def _must_keep(self, seconds: float) -> bool:
+        """Return whether no more time is left than the last steps need."""
+        needed = max(tuning.WRITING_SHARE * self._watch.to_report, seconds)
+        is_late = self.elapsed > self._watch.end + self._overtime - needed
         return self.is_in_a_hurry or is_late or self._since_ctrl_c > tuning.SECONDS_TO_STOP[0]
 
     def stop_improving_halfway(self) -> Callable[[], bool]:
@@ -233,10 +242,13 @@ def _last_steps(case: Case, limit: float) -> tuple[float, float]:
     to_size = 0.025 * min(streams, 40) + 0.013 * streams * periods**0.75
     if not any(stream.h for stream in case.streams):
         to_size = 0.0
-    to_report = (
-        0.1 + streams * (0.013 + 0.01 * periods) + _to_audit(case) + _to_control(case, limit)
-    )
+    to_report = _to_write(case) + _to_audit(case) + _to_control(case, limit)
     return _to_polish(case, limit) + to_size, to_report
+
+
+def _to_write(case: Case) -> float:
+    """Return a guess, with a margin, at the seconds to audit a plain network and report it."""
+    return 0.1 + len(case.streams) * (0.013 + 0.01 * len(case.periods))
 
 
 def _to_audit(case: Case) -> float:
