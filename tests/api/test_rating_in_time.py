@@ -54,6 +54,20 @@ def test_the_steps_before_the_one_that_is_cut_short_are_kept(whole, monkeypatch)
     assert "leaves out the areas that it lacks." in found.notices[-1]
 
 
+def test_a_proven_flexibility_is_kept_with_no_time_for_each_inlet_alone(
+    whole, monkeypatch, cli, tmp_path
+):
+    monkeypatch.setattr(Clock, "must_stop_describing", lambda _: True)
+    found = flexhen.flex(*PLANT, flexibility=20, time_limit=600)
+    assert (found.flexibility_with_areas, found.proof) == (whole.flexibility_with_areas, "proven")
+    assert whole.alone and whole.alone_with_areas
+    assert not found.alone and not found.alone_with_areas
+    assert "leaves out how far each inlet may move alone" in found.notices[-1]
+    assert "How far each inlet" not in cli("flex", *PLANT, "--time-limit", 600).stdout
+    cli("report", PLANT[1], "--problem", PLANT[0], "-o", "page.html", "--time-limit", 600)
+    assert "How far each inlet" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
 def test_a_step_that_ends_with_the_limit_is_not_believed(monkeypatch):
     rate = ratings.rate
 

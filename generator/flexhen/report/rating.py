@@ -112,7 +112,7 @@ def best_table(found: Flexibility, case: Case) -> Table | None:
 
 
 def rooms_table(found: Flexibility, case: Case) -> Table | None:
-    if found.missed_targets:
+    if found.missed_targets or not (found.alone_with_areas or found.alone):
         return None
     step = case.unit_of("flexibility")
     rows = [

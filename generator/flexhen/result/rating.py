@@ -52,6 +52,9 @@ from flexhen.result.vertices import corners
 from flexhen.targeting.cascade import heat_across_the_pinch
 
 _FLOWS_ALONE = "the flows' ranges alone are too wide for it"
+_NO_ROOMS = (
+    "Time ran out, so this leaves out how far each inlet may move alone. Raise --time-limit."
+)
 _FAR = 1000.0  # degrees: an inlet that can move this far has no limit
 _NO_GAIN = 1e-3  # of the utility: no more than rounding an area to three digits may give
 
@@ -196,7 +199,7 @@ def flexibility_of(
     areas, met = built.network.areas, built.meets_targets
     is_known, margins = not rating.is_only_nominal, _Margins({}, _obstacles(built), [], {}, {})
     if is_known:
-        margins = (_checked_margins if built.floats else _margins)(rating)
+        margins = _checked_margins(rating) if built.floats else _margins(rating, must_stop)
     proof = "proven" if rating.proven and (not reach.index or reach.index.proven) else "checked"
     with_areas = rounded(max(0.0, running.flexibility))
     unlimited = rounded(max(0.0, design.flexibility)) if design else 0.0
@@ -290,7 +293,7 @@ class _Margins(NamedTuple):
     rooms_with_areas: dict[str, Room]
 
 
-def _margins(rating: Rating) -> _Margins:
+def _margins(rating: Rating, must_stop: Callable[[], bool]) -> _Margins:
     case, built, design, running = rating.case, rating.built, rating.unlimited, rating.running
     areas, met = built.network.areas, built.meets_targets
     shifts, limits, limits_with_areas = {}, _obstacles(built), []
@@ -308,10 +311,12 @@ def _margins(rating: Rating) -> _Margins:
         limits_with_areas = [text for corner in limited for text in corner.limits]
     elif areas and design:
         limits_with_areas = ["the areas are too small for the nominal point"]
-    rooms = _rooms(case, design) if design else {}
-    return _Margins(
-        shifts, limits, limits_with_areas, rooms, _rooms(case, running) if areas and met else {}
-    )
+    rooms = _rooms(case, design, must_stop) if design else {}
+    rooms_with_areas = _rooms(case, running, must_stop) if areas and met else {}
+    if rooms is None or rooms_with_areas is None:  # one alone could be taken for the other
+        built.notices.append(_NO_ROOMS)
+        rooms, rooms_with_areas = {}, {}
+    return _Margins(shifts, limits, limits_with_areas, rooms, rooms_with_areas)
 
 
 def _checked_margins(rating: Rating) -> _Margins:
@@ -422,10 +427,14 @@ def rated_units(rating: Rating) -> list[RatedUnit]:
     return found
 
 
-def _rooms(case: Case, design: Design) -> dict[str, Room]:
-    """The least over the periods."""
-    operators, moving = operators_of(case, design), [s for s in case.streams if s.inlet_cp]
-    return {s.name: Room(*(inlet_room(operators, s.name, x) for x in (-1, 1))) for s in moving}
+def _rooms(case: Case, design: Design, must_stop: Callable[[], bool]) -> dict[str, Room] | None:
+    """Return how far each inlet may move alone in every period, or None if time runs out."""
+    operators, rooms = operators_of(case, design), {}
+    for name in (stream.name for stream in case.streams if stream.inlet_cp):
+        if must_stop():
+            return None
+        rooms[name] = Room(inlet_room(operators, name, -1), inlet_room(operators, name, 1))
+    return rooms
 
 
 def _at_a_point(built: AsBuilt, point: OperatingPoint) -> PointRating:
