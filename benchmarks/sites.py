@@ -58,6 +58,9 @@ def to_stop(command: list[object], after: float, by: signal.Signals) -> tuple[fl
 
 def zones() -> None:
     """The pulp mill, with its zones joined only by its mains."""
+    if not PLANT_DATA.is_dir():
+        print(f"\nThe pulp mill is left out, since there is no {PLANT_DATA}.")
+        return
     heading(
         "A site in zones", "Hot water", "Heating, kW", "Target", "To it", "Least of any network",
         "Status", "Units", "Proof", "s", "MB",
