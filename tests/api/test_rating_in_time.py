@@ -8,7 +8,7 @@ import flexhen
 from flexhen.api import ratings
 from flexhen.search import tuning
 from flexhen.search.clock import Clock, OutOfTime
-from support.problems import ROOT
+from support.problems import FIXTURES, ROOT
 
 EXAMPLES = ROOT / "problems" / "examples"
 PLANT = EXAMPLES / "retrofit.toml", EXAMPLES / "retrofit.network"
@@ -66,6 +66,16 @@ def test_a_proven_flexibility_is_kept_with_no_time_for_each_inlet_alone(
     assert "How far each inlet" not in cli("flex", *PLANT, "--time-limit", 600).stdout
     cli("report", PLANT[1], "--problem", PLANT[0], "-o", "page.html", "--time-limit", 600)
     assert "How far each inlet" not in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_a_checked_flexibility_is_kept_too_where_temperatures_float(monkeypatch):
+    train = FIXTURES / "piped" / "train.toml", FIXTURES / "piped" / "train.network.toml"
+    whole = flexhen.flex(*train)
+    monkeypatch.setattr(Clock, "must_stop_describing", lambda _: True)
+    found = flexhen.flex(*train, time_limit=600)
+    assert whole.floats and whole.alone and not found.alone
+    assert found.flexibility_with_areas == whole.flexibility_with_areas
+    assert "leaves out how far each inlet may move alone" in found.notices[-1]
 
 
 def test_a_step_that_ends_with_the_limit_is_not_believed(monkeypatch):

@@ -52,14 +52,13 @@ class Flexibility(rating.Flexibility, OfAProblem, Tabular):
         return super().as_dict()
 
     def _tables(self) -> Mapping[str, Sequence[Any]]:
-        rooms = self.alone_with_areas or self.alone
         return {
             "exchangers": self.exchangers,
             "missed_targets": self.missed_targets,
             "undersized": self.undersized,
             "cleaning": self.cleaning,
             "readings": self.readings,
-            "alone": [{"stream": name, **vars(room)} for name, room in rooms.items()],
+            "alone": [{"stream": name, **vars(room)} for name, room in self.rooms.items()],
         }
 
     def _repr_html_(self) -> str:

@@ -112,16 +112,15 @@ def best_table(found: Flexibility, case: Case) -> Table | None:
 
 
 def rooms_table(found: Flexibility, case: Case) -> Table | None:
-    if found.missed_targets or not (found.alone_with_areas or found.alone):
+    if found.missed_targets or not found.rooms:
         return None
     step = case.unit_of("flexibility")
     rows = [
         [name, *("no limit" if way is None else figure(way) for way in (room.down, room.up))]
-        for name, room in (found.alone_with_areas or found.alone).items()
+        for name, room in found.rooms.items()
     ]
-    title = "How far each inlet may move alone" + ", with these areas" * bool(
-        found.alone_with_areas
-    )
+    with_areas = ", with these areas" * bool(found.alone_with_areas)
+    title = f"How far each inlet may move alone{with_areas}"
     return Table(title, ["Stream", f"Down [{step}]", f"Up [{step}]"], rows)
 
 

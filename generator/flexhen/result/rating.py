@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from flexhen.methods.as_built import AsBuilt
@@ -173,6 +174,11 @@ class Flexibility:
     all_clean: Saving | None = None
     best_splits: BestSplits | None = None
 
+    @property
+    def rooms(self) -> dict[str, Room]:
+        """How far each inlet may move alone: with the areas, where that is known."""
+        return self.alone_with_areas or self.alone
+
     def as_dict(self) -> dict[str, object]:
         """What is wrong comes first, and what needs areas is left out where there are none."""
         sized = self.flexibility_with_areas is not None
@@ -199,7 +205,7 @@ def flexibility_of(
     areas, met = built.network.areas, built.meets_targets
     is_known, margins = not rating.is_only_nominal, _Margins({}, _obstacles(built), [], {}, {})
     if is_known:
-        margins = _checked_margins(rating) if built.floats else _margins(rating, must_stop)
+        margins = (_checked_margins if built.floats else _margins)(rating, must_stop)
     proof = "proven" if rating.proven and (not reach.index or reach.index.proven) else "checked"
     with_areas = rounded(max(0.0, running.flexibility))
     unlimited = rounded(max(0.0, design.flexibility)) if design else 0.0
@@ -319,7 +325,7 @@ def _margins(rating: Rating, must_stop: Callable[[], bool]) -> _Margins:
     return _Margins(shifts, limits, limits_with_areas, rooms, rooms_with_areas)
 
 
-def _checked_margins(rating: Rating) -> _Margins:
+def _checked_margins(rating: Rating, must_stop: Callable[[], bool]) -> _Margins:
     """Return those of a plant whose temperatures float, which are always with its areas."""
     case, design = rating.case, rating.running
     if not (rating.built.meets_targets and case.drifts):
@@ -333,7 +339,9 @@ def _checked_margins(rating: Rating) -> _Margins:
         return None if least > _FAR * (1 - 1e-6) else rounded(round(least, 4))
 
     moving = [s.name for s in case.streams if s.inlet_cp and not s.follows]
-    rooms = {name: Room(room(name, -1), room(name, 1)) for name in moving}
+    if (rooms := _each_room(moving, room, must_stop)) is None:
+        rating.built.notices.append(_NO_ROOMS)
+        rooms = {}
     shifts = case.shifts(design.critical[0], max(0.0, design.flexibility))
     return _Margins(shifts, limits, limits, rooms, rooms)
 
@@ -429,11 +437,19 @@ def rated_units(rating: Rating) -> list[RatedUnit]:
 
 def _rooms(case: Case, design: Design, must_stop: Callable[[], bool]) -> dict[str, Room] | None:
     """Return how far each inlet may move alone in every period, or None if time runs out."""
-    operators, rooms = operators_of(case, design), {}
-    for name in (stream.name for stream in case.streams if stream.inlet_cp):
+    moving = [stream.name for stream in case.streams if stream.inlet_cp]
+    return _each_room(moving, partial(inlet_room, operators_of(case, design)), must_stop)
+
+
+def _each_room(
+    names: list[str], room: Callable[[str, int], float | None], must_stop: Callable[[], bool]
+) -> dict[str, Room] | None:
+    """Return the `room` of some inlets, down and up, or None if time runs out."""
+    rooms = {}
+    for name in names:
         if must_stop():
             return None
-        rooms[name] = Room(inlet_room(operators, name, -1), inlet_room(operators, name, 1))
+        rooms[name] = Room(room(name, -1), room(name, 1))
     return rooms
 
 
