@@ -310,10 +310,7 @@ class Sizing:
             flows = arrays.case.point(vertex, 1.0).flows
             point = OperatingPoint(arrays.case.shifts(vertex, wanted))
             start = StartingDuties(with_areas.with_flows(flows), unlimited.with_flows(flows))
-            if layout.bent:
-                duties = start.on_curves(point)
-            else:
-                duties = start.interpolated(vertex, wanted, flows_moved=bool(flows))
+            duties = start.on_curves(point) if layout.bent else start.interpolated(vertex, wanted)
             if duties is None:
                 return False
             self._note_pinched(start.unlimited.layout, duties, point)

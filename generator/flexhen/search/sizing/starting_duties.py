@@ -27,7 +27,7 @@ class StartingDuties:
     with_areas: Operator
     unlimited: Operator
 
-    def interpolated(self, vertex: Vertex, wanted: float, flows_moved: bool) -> Duties | None:
+    def interpolated(self, vertex: Vertex, wanted: float) -> Duties | None:
         """Return duties between those of a point that the areas carry and one that needs more."""
         case, unlimited = self.unlimited.case, self.unlimited
         direction, point = case.shifts(vertex, 1.0), OperatingPoint(case.shifts(vertex, wanted))
@@ -37,10 +37,11 @@ class StartingDuties:
         if far is None or reach < wanted * (1 - 1e-6) - 1e-7:
             return None
         near = self.with_areas.boundary(direction, wanted)
-        start, distance = (near.duties, near.distance) if near else (far, reach)
-        share = (wanted - distance) / (reach - distance) if reach > wanted >= distance else 1.0
-        duties = _between(start, far, share)
-        if flows_moved and not near:
+        if near:
+            distance = near.distance
+            share = (wanted - distance) / (reach - distance) if reach > wanted >= distance else 1.0
+            duties = _between(near.duties, far, share)
+        else:  # the flows have moved, or the nominal duties keep a rule only roughly
             duties = self._with_more_area(point) or far
         options = [duties]
         # A unit with ample area may close an approach needlessly.
