@@ -16,9 +16,14 @@ PROBLEMS = HERE.parent / "problems"
 PLANT_DATA = HERE.parents[1] / "shared" / "plant-data"
 FLEXHEN = [str(Path(sys.executable).with_name("flexhen"))]
 JOBS = [sys.executable, str(HERE / "jobs.py")]
-
-
 RELEASE = "f1c8ee2"  # the commit that speed is set against
+
+
+def has_plant_data(section: str) -> bool:
+    """Whether the plants' tables are beside the checkout. If not, say what is left out."""
+    if not PLANT_DATA.is_dir():
+        print(f"\nThe section {section} is left out, since there is no {PLANT_DATA}.")
+    return PLANT_DATA.is_dir()
 
 
 @functools.cache

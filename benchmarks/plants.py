@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from cost import compile_once, total, versus
-from measure import FLEXHEN, PLANT_DATA, PROBLEMS, Measured, heading, measure, row
+from measure import FLEXHEN, PLANT_DATA, PROBLEMS, Measured, has_plant_data, heading, measure, row
 
 RATING = PROBLEMS.parent / "tests" / "fixtures" / "rating"
 # Of preheat-6 with one move: the goal, the new units, and the published hot utility.
@@ -13,8 +13,7 @@ RETROFITS = (("utility", 1, 10_960), ("cost", 0, None), ("cost", 1, None))
 
 
 def plants() -> None:
-    if not PLANT_DATA.is_dir():
-        print("\nThe plant data is not beside the checkout, so that section is left out.")
+    if not has_plant_data("plants"):
         return
     columns = (
         "Streams",

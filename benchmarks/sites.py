@@ -13,7 +13,17 @@ from flexhen.problem.tariffs import in_heating
 from flexhen.result.record import Record, case_of
 from flexhen.search.outcome import Progress
 from flexhen.targeting.levels import least_bill
-from measure import FLEXHEN, PLANT_DATA, PROBLEMS, heading, in_silence, measure, median_run, row
+from measure import (
+    FLEXHEN,
+    PLANT_DATA,
+    PROBLEMS,
+    has_plant_data,
+    heading,
+    in_silence,
+    measure,
+    median_run,
+    row,
+)
 
 RUNS = PROBLEMS.parent / "tests" / "fixtures" / "runs"
 
@@ -58,11 +68,10 @@ def to_stop(command: list[object], after: float, by: signal.Signals) -> tuple[fl
 
 def zones() -> None:
     """The pulp mill, with its zones joined only by its mains."""
-    if not PLANT_DATA.is_dir():
-        print(f"\nThe pulp mill is left out, since there is no {PLANT_DATA}.")
+    if not has_plant_data("zones"):
         return
     heading(
-        "A site in zones", "Hot water", "Heating, kW", "Target", "To it", "Least of any network",
+        "A site in zones", "In series", "Heating, kW", "Target", "To it", "Least of any network",
         "Status", "Units", "Proof", "s", "MB",
     )  # fmt: skip
     compile_once()
@@ -72,20 +81,14 @@ def zones() -> None:
         measure(*FLEXHEN, "import", streams, "--utilities", utilities, "-o", path)
         mill = flexhen.changed(path, design={"between_zones": "utilities"})
         target = flexhen.targets(mill).hot
-        water = next(x for x in mill.as_document()["utilities"] if x["name"] == "HTHW")
-        middle = (water["supply"] + water["target"]) / 2
-        halves = {
-            "HTHW": {"target": middle},
-            "Return": water | {"name": "Return", "supply": middle},
-        }
-        forms = {"One main": mill, "Two, in halves": flexhen.changed(mill, utilities=halves)}
-        for name, problem in forms.items():
+        for in_series in (1, 2):
+            problem = flexhen.changed(mill, utilities={"HTHW": {"in_series": in_series}})
             (path := Path(folder, "mill.json")).write_text(json.dumps(problem.as_document()))
             flags = ["--minimize", "utility", "--flexibility", 1.9, "--time-limit", 60]
             run, _ = median_run(lambda x: x["utility"]["hot"], *FLEXHEN, "solve", path, *flags)
             least, heating = least_bill(select(problem), in_heating), run.result["utility"]["hot"]
             row(
-                name, f"{heating:,.0f}", f"{target:,.0f}", f"{heating / target - 1:+.1%}",
+                in_series, f"{heating:,.0f}", f"{target:,.0f}", f"{heating / target - 1:+.1%}",
                 f"{least:,.0f}", run.result["status"], run.result["units"], run.result["proof"],
                 f"{run.seconds:.1f}", f"{run.megabytes:.0f}",
             )  # fmt: skip

@@ -25,6 +25,14 @@ def ft_of(hot_in, hot_out, cold_in, cold_out, shells):
     return root / (r - 1) * math.log((1 - p) / (1 - p * r)) / turns
 
 
+def _sections(main):
+    count = main.get("in_series", 1)
+    for at in range(count if count > 1 else 0):
+        low, high = sorted([main["supply"], main["target"]])
+        supply, target = (low + (high - low) * x / count for x in (at + 1, at))
+        yield main | {"name": f"{main['name']}_{at + 1}", "supply": supply, "target": target}
+
+
 def _temperatures(utility, heats):
     if "sink" in utility:
         return [utility["sink" if heats else "source"]] * 2
@@ -77,6 +85,8 @@ class Plant:
         self.utilities = {
             name: u | stated.get("utilities", {}).get(name, {}) for name, u in self.usual.items()
         }
+        for utilities in (self.usual, self.utilities):
+            utilities |= {x["name"]: x for main in utilities.values() for x in _sections(main)}
         changes = {
             s["name"]: stated.get("streams", {}).get(s["name"], {}) for s in source["streams"]
         }

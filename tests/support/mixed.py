@@ -101,6 +101,8 @@ def _site(problem, job, chance):
     )
     main |= chance.choice([{}, {"max_export": 150, "credit": 60}])
     main |= chance.choice([{}, {"max_duty": 200}, {"deviation": 0.5}])
+    if main["target"] < level and "deviation" not in main:
+        main["in_series"] = 2
     problem["utilities"] += [main, utility("HW", "cold", 60, 70, h=2, price=0, max_duty=180)]
     if chance.random() < 0.7:
         source = chance.randrange(60, 110)

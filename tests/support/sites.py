@@ -10,22 +10,43 @@ def cop_of(pump, problem):
     return pump.cop or pump.efficiency * sink / (pump.sink - pump.source)
 
 
-def heating_and_cooling(result, duties, name):
-    sides = [(x.hot, x.cold) for x in result.exchangers]
-    return [sum(duty for pair, duty in zip(sides, duties) if pair[at] == name) for at in (0, 1)]
+def sections_of(utility):
+    count = getattr(utility, "in_series", None) or 1
+    return [f"{utility.name}_{number}" for number in range(1, count + 1) if count > 1]
+
+
+def heating_and_cooling(result, duties, utility):
+    sides, names = (
+        [(x.hot, x.cold) for x in result.exchangers],
+        [utility.name, *sections_of(utility)],
+    )
+    return [sum(duty for pair, duty in zip(sides, duties) if pair[at] in names) for at in (0, 1)]
+
+
+def assert_water_leaves_each_zone_as_stated(result, duties, main, room):
+    """As much water leaves a zone's last section as enters its first, in heaters and in coolers."""
+    zones, sections = {x.name: x.zone for x in result.source.streams}, sections_of(main)
+    passed = {}
+    for x, duty in zip(result.exchangers, duties):
+        for way, (own, other) in enumerate([(x.hot, x.cold), (x.cold, x.hot)]):
+            if own in sections:
+                passed.setdefault((way, zones[other]), dict.fromkeys(sections, 0))[own] += duty
+    for each in passed.values():
+        assert max(each.values()) - min(each.values()) <= room, each
 
 
 def assert_site_holds(result, duties):
     """At one operating point, with a duty for each of the result's exchangers."""
     problem, room = result.source, 1e-5 * max(duties) + 1e-3
     for utility in problem.utilities:
-        used, raised = heating_and_cooling(result, duties, utility.name)
+        assert_water_leaves_each_zone_as_stated(result, duties, utility, room)
+        used, raised = heating_and_cooling(result, duties, utility)
         bought = used - raised if utility.kind == "main" else used + raised
         assert bought >= -(utility.max_export or 0) - room, utility.name
         assert utility.max_duty is None or bought <= utility.max_duty + room, utility.name
     sizes = {x.name: x.size for x in result.utility.heat_pumps or ()}
     for pump in problem.heat_pumps or ():
-        sink, source = heating_and_cooling(result, duties, pump.name)
+        sink, source = heating_and_cooling(result, duties, pump)
         assert source == pytest.approx(sink * (1 - 1 / cop_of(pump, problem)), abs=room)
         for most in (pump.max_duty, sizes[pump.name]):
             assert most is None or sink <= most + room
@@ -41,15 +62,13 @@ def assert_site_adds_up(result):
         share, duties = getattr(period, "share", 1), [x.duty for x in period.exchangers]
         assert_site_holds(result, duties)
         for utility in problem.utilities:
-            used, raised = heating_and_cooling(result, duties, utility.name)
+            used, raised = heating_and_cooling(result, duties, utility)
             net = used - raised if utility.kind == "main" else used + raised
             hot += share * (max(0, net) if utility.kind == "main" else used)
             cost += share * net * (utility.price if net > 0 else utility.credit or 0)
             emissions += share * max(0, net) * (utility.emissions or 0)
         for pump in problem.heat_pumps or ():
-            power = (
-                share * heating_and_cooling(result, duties, pump.name)[0] / cop_of(pump, problem)
-            )
+            power = share * heating_and_cooling(result, duties, pump)[0] / cop_of(pump, problem)
             cost, emissions = cost + power * pump.price, emissions + power * pump.emissions
     use = result.utility
     assert (use.hot, use.cost, use.emissions) == pytest.approx((hot, cost, emissions), 1e-5, 0.2)

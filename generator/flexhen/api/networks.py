@@ -210,6 +210,8 @@ def _check_point(case: Case, point: OperatingPoint) -> None:
     for name, shift in point.shifts.items():
         if name not in (sides := [side.name for side in case.every_side]):
             raise InputError(f"--at: {name!r} is not a stream or a utility; {suggest(name, sides)}")
+        if (utility := case.utility.get(name)) and (utility.sections or utility.section_of):
+            raise InputError(f"--at: {name} cannot yet move with in_series; change it in the file")
         if not abs(shift) < FAR:
             raise InputError(f"--at: {name} needs a move in degrees, as {name}=+12")
         if shift and name in case.stream and not case.stream[name].inlet_cp:

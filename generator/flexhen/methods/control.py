@@ -224,9 +224,8 @@ class _Search:
             [own for (at, _), own in self._peaks.items() if at == period]
             for period in range(len(self._case.periods))
         ]
-        return {
-            x: max(sum(own[x] for own in parts) for parts in periods) for x in self._case.utility
-        }
+        names = (utility.name for utility in self._case.whole_utilities)
+        return {x: max(sum(own[x] for own in parts) for parts in periods) for x in names}
 
     def reset_nominal(self) -> None:
         """Set the nominal duties anew, in each part where they need more opening than there is."""
@@ -245,9 +244,9 @@ class _Search:
 def _bought(case: Case, duties: Duties, net: bool = False) -> dict[str, float]:
     """Return what is bought of each utility, and what each pump gives. `net` may be below 0."""
     bought = {}
-    for name, utility in case.utility.items():
-        used, raised = used_and_raised(name, duties)
-        bought[name] = used + raised * (-1 if utility.main else 0 if utility.pump else 1)
+    for utility in case.whole_utilities:
+        used, raised = used_and_raised(utility, duties)
+        bought[utility.name] = used + raised * (-1 if utility.main else 0 if utility.pump else 1)
     return bought if net else {name: max(0.0, heat) for name, heat in bought.items()}
 
 

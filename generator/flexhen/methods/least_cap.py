@@ -29,7 +29,7 @@ def _target(case: Case, cap: Rule) -> float:
     """Return the least that the pinch targets need of a utility, in its hardest period."""
 
     def its_duty(period: Case, utility: Utility) -> Rates:
-        if utility.name != cap.cap_of:
+        if cap.cap_of not in (utility.name, utility.section_of):
             return for_nothing(period, utility)
         return Rates(1.0, 0.0, 0.0) if utility.pump else in_heat(period, utility)
 

@@ -61,7 +61,7 @@ def _program(plant: SteadyState, missed: Mapping[str, float], tags: Mapping[Unit
         else:
             notes.append(f"A rule is left out, since {row.fault}.")
     streams = {x.name: _stream(plant, x, tags) for x in case.streams}
-    premiums = {main.name: tariff(case, main).sold for main in case.exporting}
+    premiums = {main: tariff(case, main).sold for main in case.exporting}
     fidelity = ["This model is exact."]
     if (
         not all(

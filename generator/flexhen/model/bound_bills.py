@@ -51,7 +51,8 @@ class Bills:
         `duty` and `units` are a pair's variables, each with the condition that it exists.
         """
         (p, s, i, j), (q, is_on), (y, is_a_pair) = self._sets, duty, units
-        own = [(x.name, x.name) for x in case.utilities if x.main or x.pump]
+        own = [(x.name, name) for x in case.whole_utilities if x.main or x.pump
+            for name in sorted(x.names)]
         is_hot, is_cold = (
             Subset(f"is_{x.name}", "the same side", (s, x), own)(s, x) for x in (i, j))
         used, raised = (total((i, j), q, is_on & side) for side in (is_hot, is_cold))

@@ -21,6 +21,7 @@ from flexhen.algebra.expressions import (
     Variable,
     total,
 )
+from flexhen.problem.sides import Utility
 
 _SIDES = ("hot", "cold")
 
@@ -70,7 +71,7 @@ class PipedData:
     units: Mapping[str, PipedUnit]
     streams: Mapping[str, PipedStream]
     limits: Sequence[DutyLimit]
-    premiums: Mapping[str, float]
+    premiums: Mapping[Utility, float]
 
 
 class PipedModel:
@@ -167,7 +168,7 @@ class PipedModel:
         for at, (main, premium) in enumerate(self._data.premiums.items(), 1):
             sold = Variable(f"sold{at}", "steam that a main exports")
             raised = self._of_units(f"raised{at}", "1 for a unit that raises it, -1 for a user", {
-                tag: float(x.inlets[1].side == main) - (x.inlets[0].side == main)
+                tag: main.surplus_rate([inlet.side for inlet in x.inlets])
                 for tag, x in units.items()})
             yield Equation(f"export{at}", "a main sells what it does not use", (),
                 sold() >= total(e, raised * self.duty(e)))

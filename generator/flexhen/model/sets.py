@@ -42,7 +42,7 @@ class Sets:
         self.is_utility = {
             role: Subset(
                 f"is_{role.name}", f"a utility as one of the {role.text}", (self.u, role),
-                [(name, name) for name in role.labels],
+                [(x.name, name) for x in case.utilities for name in role.labels if name in x.names],
             )
             for role in (self.hu, self.cu)
         }  # fmt: skip

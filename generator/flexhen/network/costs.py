@@ -7,6 +7,7 @@ from flexhen.problem.case import Case
 from flexhen.problem.economics import CostLaw, law_of, pump_capital
 from flexhen.problem.hardware import shells_bought
 from flexhen.problem.network import Duties, Exchanger, Network, Unit
+from flexhen.problem.sides import Utility
 from flexhen.problem.tariffs import bill, in_emissions, in_heat, in_money, rate_of
 
 Amount = TypeVar("Amount", float, Any)  # or an array, with a law of arrays
@@ -69,7 +70,7 @@ def emissions_of(case: Case, duties: Duties) -> float:
     return bill(case, in_emissions, duties)
 
 
-def running_weights(case: Case, units: Sequence[Unit]) -> tuple[list[float], dict[str, float]]:
+def running_weights(case: Case, units: Sequence[Unit]) -> tuple[list[float], dict[Utility, float]]:
     """Return the weight of each unit's duty, and of each main's exports, in running a plant.
 
     They are the prices if the utilities in use all have one, with a trace of heat to break ties.
@@ -79,5 +80,5 @@ def running_weights(case: Case, units: Sequence[Unit]) -> tuple[list[float], dic
     parts = [(in_money, 1 / dearest), (in_heat, _ON_HEAT)] if dearest else [(in_heat, 1.0)]
     return (
         [sum(k * rate_of(case, tariff, unit) for tariff, k in parts) for unit in units],
-        {x.name: sum(k * tariff(case, x).sold for tariff, k in parts) for x in case.exporting},
+        {x: sum(k * tariff(case, x).sold for tariff, k in parts) for x in case.exporting},
     )

@@ -134,7 +134,8 @@ class Simulation:
     def _costs(self) -> list[Terms]:
         """Return the objectives for utilities: their cost if all have prices, and then heat."""
         in_use = dict.fromkeys(filter(None, map(self.case.utility_of, self.layout.units)))
-        trades = {x.name: self._add_trade(x) for x in in_use if x.main}
+        mains = dict.fromkeys(x.section_of or x.name for x in in_use if x.main)
+        trades = {name: self._add_trade(self.case.utility[name]) for name in mains}
 
         def objective(tariff: Tariff) -> Terms:
             terms = {}
@@ -159,8 +160,9 @@ class Simulation:
         most = utility.main.max_export / self.case.heat_scale
         bought, unsold = self._lp.add_column(), self._lp.add_column(0.0, most)
         terms = {bought: -1.0, unsold: -1.0}
-        for unit in (unit for unit in self._duty if utility.name in unit.sides):
-            terms[self._duty[unit]] = 1.0 if unit.hot == utility.name else -1.0
+        for unit, column in self._duty.items():
+            if rate := utility.surplus_rate(unit.sides):
+                terms[column] = -rate
         self._lp.add_row(terms, -most, -most)
         return bought, unsold
 

@@ -166,8 +166,8 @@ class SteadyState:
             penalty = ON_RULES if row.kind is RowKind.RULE else _ON_OVERLOAD
             terms = {self._duty[unit]: rate for unit, rate in row.terms.items()}
             _add_soft_row(lp, terms, row.low, row.high, None if is_strict else penalty)
-        for name, premium in () if is_strict else self._on_sold.items():
-            terms = {at: (x.hot == name) - (x.cold == name) + 0.0 for x, at in self._duty.items()}
+        for main, premium in () if is_strict else self._on_sold.items():
+            terms = {at: 0.0 - main.surplus_rate(x.sides) for x, at in self._duty.items()}
             lp.add_row(terms | {lp.add_column(cost=premium): 1.0}, 0.0)
         if lp.solve() is not SolveStatus.OPTIMAL:
             return None

@@ -80,9 +80,9 @@ class WarmProgram:
                     else 0
                 )
                 self._add_row(row, more)
-        for name, premium in on_sold.items():
+        for main, premium in on_sold.items():
             self.running_costs[sold := lp.add_column(cost=premium)] = premium
-            terms = {at: (x.hot == name) - (x.cold == name) + 0.0 for x, at in self.duty.items()}
+            terms = {at: 0.0 - main.surplus_rate(x.sides) for x, at in self.duty.items()}
             lp.add_row(terms | {sold: 1.0}, 0.0)
         areas = {unit: x for unit, x in layout.network.areas.items() if unit not in left_out}
         bent = {unit: approaches[unit] for unit in layout.bent}

@@ -187,13 +187,18 @@ class Case:
         return sorted(following, key=lambda stream: len(leaders_of(stream.name, follows)))
 
     @cached_property
+    def whole_utilities(self) -> list[Utility]:
+        """The utilities without the sections of mains, whose duties count as their mains'."""
+        return [utility for utility in self.utilities if not utility.section_of]
+
+    @cached_property
     def mains(self) -> list[Utility]:
-        return [utility for utility in self.utilities if utility.main]
+        return [utility for utility in self.whole_utilities if utility.main]
 
     @cached_property
     def exporting(self) -> list[Utility]:
         """The mains of which some steam may be sold."""
-        return [x for x in self.utilities if x.main and x.main.max_export]
+        return [x for x in self.mains if x.main and x.main.max_export]
 
     @cached_property
     def pumps(self) -> dict[str, Pump]:

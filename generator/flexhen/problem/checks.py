@@ -8,6 +8,7 @@ from flexhen.problem.documents import Fault, Place
 from flexhen.problem.entries import (
     duty_of,
     is_hot,
+    mains_of_sections,
     segments_of,
     stream_in,
     utilities_and_pumps,
@@ -149,12 +150,14 @@ def _utility(utility: UtilityEntry) -> Iterator[tuple[str, str]]:
 
 def _seasonal_utilities(problem: Problem) -> Iterator[Fault]:
     utilities = {utility.name: utility for utility in utilities_and_pumps(problem)}
-    pumps = {pump.name for pump in problem.heat_pumps or ()}
+    pumps, mains = {pump.name for pump in problem.heat_pumps or ()}, mains_of_sections(problem)
     for title, period in problem.periods.items():
         for name, changes in period.utilities.items():
             place = ("periods", title, "utilities", name)
             if name not in utilities:
                 yield place, f"is not a utility; {suggest(name, utilities)}"
+            elif name in mains:
+                yield place, f"is a section of {mains[name]}; change that main instead"
             elif changes.price is not None and utilities[name].price is None:
                 yield (*place, "price"), f"overrides no price; give {name!r} its usual one too"
             elif name in pumps and changes.model_fields_set - {"price"}:

@@ -1,5 +1,7 @@
 """What a stream's or a utility's entry means: its segments, and what it is in a period."""
 
+from collections.abc import Iterator
+
 from flexhen.problem.curve import Segment, recut
 from flexhen.problem.measures import ABSOLUTE_ZERO
 from flexhen.problem.schema import (
@@ -80,14 +82,37 @@ def cop_of(pump: HeatPumpEntry, temperature_unit: str) -> float:
     return pump.cop or (pump.efficiency or 1.0) * carnot_cop(pump, temperature_unit)
 
 
-def utilities_and_pumps(problem: Problem) -> list[UtilityEntry]:
-    """Return the utilities, and each pump as one that runs from its sink to its source.
+def section_names(utility: UtilityEntry) -> tuple[str, ...]:
+    """Return the names of the sections of a main with `in_series`, from the coldest."""
+    count = utility.in_series or 1
+    return tuple(f"{utility.name}_{number + 1}" for number in range(count) if count > 1)
 
-    A pump's price and emissions are still those of its power.
+
+def mains_of_sections(problem: Problem) -> dict[str, str]:
+    """Return the name of each section's main."""
+    return {name: main.name for main in problem.utilities for name in section_names(main)}
+
+
+def _sections(main: UtilityEntry) -> Iterator[UtilityEntry]:
+    """Yield a utility for each equal section of a main's range. The limits stay with the main."""
+    names = section_names(main)
+    low, high = sorted((main.supply, main.supply if main.target is None else main.target))
+    for at, name in enumerate(names):
+        target, supply = (low + (high - low) * x / len(names) for x in (at, at + 1))
+        own = {"name": name, "supply": supply, "target": target}
+        yield main.model_copy(update=own | dict.fromkeys(("in_series", "max_duty", "max_export")))
+
+
+def utilities_and_pumps(problem: Problem, period: PeriodEntry | None = None) -> list[UtilityEntry]:
+    """Return the utilities, the pumps and the sections of mains, as usual or in one period.
+
+    A pump is a utility that runs from its sink to its source. Its price and emissions are still
+    those of its power.
     """
     shared = {*UtilityEntry.model_fields} & {*HeatPumpEntry.model_fields}
     pumps = (
         UtilityEntry(kind="both", supply=x.sink, target=x.source, **x.model_dump(include=shared))
         for x in problem.heat_pumps or ()
     )
-    return [*problem.utilities, *pumps]
+    stated = [utility_in(period, x) if period else x for x in (*problem.utilities, *pumps)]
+    return [*stated, *(section for utility in stated for section in _sections(utility))]

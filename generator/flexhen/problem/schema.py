@@ -20,6 +20,7 @@ MAX_STREAMS = 1000
 MAX_UTILITIES = 50
 MAX_STAGES = 100
 MAX_PERIODS = 52
+MAX_IN_SERIES = 5
 MAX_FLOW = 20
 MAX_SEGMENTS = 50
 MAX_RULES = 500
@@ -151,6 +152,7 @@ class UtilityEntry(Entry):
     max_duty: NonNegative | None = None
     max_export: NonNegative | None = None
     credit: NonNegative | None = None
+    in_series: Annotated[Count, Field(le=MAX_IN_SERIES)] | None = None
 
 
 class HeatPumpEntry(Entry):

@@ -14,10 +14,11 @@ from flexhen.problem.entries import (
     cop_of,
     duty_of,
     is_hot,
+    mains_of_sections,
+    section_names,
     segments_of,
     stream_in,
     utilities_and_pumps,
-    utility_in,
 )
 from flexhen.problem.following import held, with_linked_streams
 from flexhen.problem.measures import KELVINS, tidy
@@ -129,7 +130,11 @@ def _utilities(problem: Problem, design: DesignEntry) -> tuple[Utility, ...]:
         x.name: Pump(cop_of(x, problem.temperature_unit), x.fixed, x.per_duty)
         for x in problem.heat_pumps or ()
     }
-    listed = [_utility(x, design, pumps.get(x.name)) for x in utilities_and_pumps(problem)]
+    mains = mains_of_sections(problem)
+    listed = [
+        _utility(x, design, pumps.get(x.name), mains.get(x.name))
+        for x in utilities_and_pumps(problem)
+    ]
     listed.sort(key=lambda x: (x.ends(heats=True), x.name))
     as_coolers = sorted(listed, key=lambda x: (x.ends(heats=False), x.name))
     grade = -1.0
@@ -142,10 +147,11 @@ def _utilities(problem: Problem, design: DesignEntry) -> tuple[Utility, ...]:
 
 
 def _pair_costs(problem: Problem) -> dict[tuple[str, str], tuple[MatchCostEntry, ...]]:
-    """Return the entries of [[cost.matches]] for each pair. One that names a zone comes later."""
+    """Return the entries of [[cost.matches]] for each pair. One for several comes later."""
     names, entries = SideNames(problem), (problem.cost and problem.cost.matches) or ()
     costs: dict[tuple[str, str], tuple[MatchCostEntry, ...]] = {}
-    for entry in sorted(entries, key=lambda x: (x.hot in names.zones) + (x.cold in names.zones)):
+    several = {*names.zones, *names.main_of.values()}
+    for entry in sorted(entries, key=lambda x: (x.hot in several) + (x.cold in several)):
         for pair in sorted(names.pairs(entry)):
             costs[pair] = (*costs.get(pair, ()), entry)
     return costs
@@ -157,10 +163,10 @@ def _schedule(
     """With no periods, one that has no name. Utilities keep their usual order in every period."""
     whole = sum(period.share for period in problem.periods.values())
     degree, found = KELVINS[problem.temperature_unit], []
-    entries = {entry.name: entry for entry in utilities_and_pumps(problem)}
     for name, period in problem.periods.items():
         streams = [x for entry in problem.streams if (x := _during(period, entry, design, degree))]
-        own = (_utility(utility_in(period, entries[x.name]), design, x.pump) for x in utilities)
+        entries = {entry.name: entry for entry in utilities_and_pumps(problem, period)}
+        own = (_utility(entries[x.name], design, x.pump, x.section_of) for x in utilities)
         changed = tuple(own) if period.utilities else ()
         found.append(Period(name, period.share / whole, tuple(streams), changed))
     usual = tuple(_stream(entry, design, degree) for entry in problem.streams)
@@ -307,7 +313,9 @@ def _straight(entry: StreamEntry, design: DesignEntry, degree: float) -> Stream:
     )
 
 
-def _utility(entry: UtilityEntry, design: DesignEntry, pump: Pump | None) -> Utility:
+def _utility(
+    entry: UtilityEntry, design: DesignEntry, pump: Pump | None, section_of: str | None
+) -> Utility:
     half, cop = (design.dt_min or 0) / 2, pump.cop if pump else 1.0
     ends = (entry.supply, entry.supply if entry.target is None else entry.target)
     return Utility(
@@ -324,4 +332,6 @@ def _utility(entry: UtilityEntry, design: DesignEntry, pump: Pump | None) -> Uti
         emissions=entry.emissions and entry.emissions / cop,
         main=Main(entry.max_export or 0.0, entry.credit or 0.0) if entry.kind == "main" else None,
         pump=pump,
+        sections=section_names(entry),
+        section_of=section_of,
     )

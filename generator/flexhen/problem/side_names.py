@@ -3,12 +3,15 @@
 import itertools
 
 from flexhen.errors import suggest
-from flexhen.problem.entries import is_hot, utilities_and_pumps
+from flexhen.problem.entries import is_hot, mains_of_sections, utilities_and_pumps
 from flexhen.problem.schema import MatchEntry, Problem
 
 
 class SideNames:
-    """The names that may stand for a side of a unit. A zone stands for several."""
+    """The names that may stand for a side of a unit.
+
+    A zone stands for its streams, and a main for its sections too.
+    """
 
     def __init__(self, problem: Problem) -> None:
         utilities = utilities_and_pumps(problem)
@@ -20,10 +23,12 @@ class SideNames:
         self.zone_of = {x.name: x.zone for x in problem.streams if x.zone}
         self.zone_of |= {x.name: x.zone for x in problem.heat_pumps or () if x.zone}
         self.zones = list(dict.fromkeys(self.zone_of.values()))
+        self.main_of = mains_of_sections(problem)
 
     def on(self, side: str, name: str) -> frozenset[str]:
         """Return the "hot" or "cold" sides that a name stands for, which may be none."""
-        return frozenset(x for x in getattr(self, side) if name in (x, self.zone_of.get(x)))
+        sides = getattr(self, side)
+        return frozenset(x for x in sides if name in (x, self.zone_of.get(x), self.main_of.get(x)))
 
     def fault(self, side: str, name: str) -> str:
         """Return why a name stands for no "hot" or "cold" side, or else no text."""

@@ -1,7 +1,7 @@
 """The two kinds of side that a unit can have: a process stream, and a utility."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -203,7 +203,7 @@ class Pump(NamedTuple):
 
 @dataclass(frozen=True)
 class Utility:
-    """A utility, a steam main, or a heat pump.
+    """A utility, a steam main or a section of one, or a heat pump.
 
     A pump heats at its `hot_end` and cools at its `cold_end`. Its price and emissions are for each
     unit of heat from its sink.
@@ -222,6 +222,18 @@ class Utility:
     emissions: float | None = None  # tonnes of CO₂ a year for each unit of duty
     main: Main | None = None
     pump: Pump | None = None
+    sections: tuple[str, ...] = ()  # of a main's range, for units in series. From the coldest
+    section_of: str | None = None
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The sides whose duties count as its own: itself, and its sections."""
+        return frozenset((self.name, *self.sections))
+
+    def surplus_rate(self, sides: Sequence[str]) -> float:
+        """Return 1 for a unit with these sides that raises it, -1 for one that uses it, or 0."""
+        hot, cold = sides
+        return float(cold in self.names) - (hot in self.names)
 
     def ends(self, heats: bool) -> tuple[float, float]:
         """Return its higher and its lower temperature in a heater, or else in a cooler."""
@@ -231,7 +243,9 @@ class Utility:
 
     def serves_alone(self, heats: bool) -> bool:
         """Return whether it can heat, or else cool, with no other stream's help."""
-        return not self.pump and (self.heats if heats else self.cools and not self.main)
+        if self.pump or self.section_of:
+            return False
+        return self.heats if heats else self.cools and not self.main
 
     @property
     def uncertain(self) -> bool:

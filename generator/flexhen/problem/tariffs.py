@@ -71,11 +71,12 @@ def rate_of(case: Case, tariff: Tariff, unit: Unit) -> float:
     return tariff(case, utility).on(unit.hot == utility.name) if utility else 0.0
 
 
-def used_and_raised(name: str, duties: Duties) -> tuple[float, float]:
+def used_and_raised(utility: Utility, duties: Duties) -> tuple[float, float]:
     """Return the duty of a utility's heaters, and that of its coolers."""
+    names = utility.names
     return (
-        sum(duty for unit, duty in duties.items() if unit.hot == name),
-        sum(duty for unit, duty in duties.items() if unit.cold == name),
+        sum(duty for unit, duty in duties.items() if unit.hot in names),
+        sum(duty for unit, duty in duties.items() if unit.cold in names),
     )
 
 
@@ -83,6 +84,6 @@ def bill(case: Case, tariff: Tariff, duties: Duties) -> float:
     """Return what some duties add up to, in one period."""
     whole = sum(rate_of(case, tariff, unit) * duty for unit, duty in duties.items())
     for main in case.mains:
-        used, raised = used_and_raised(main.name, duties)
+        used, raised = used_and_raised(main, duties)
         whole += tariff(case, main).sold * max(0.0, raised - used)
     return whole

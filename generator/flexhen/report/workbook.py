@@ -227,6 +227,7 @@ def _sides(case: Case, problem: Problem) -> Iterator[Facts]:
                 "utility" if u.heats and u.cools else "hot utility" if u.heats else "cold utility"
             )
             kind = "steam main" if u.main else "heat pump, sink and source" if u.pump else kind
+            kind = f"section of {u.section_of}" if u.section_of else kind
             cells = [u.name, kind, period.period, *(u.hot_end, u.cold_end)[:: 1 if u.heats else -1]]
             cells += [None, None, u.h, fouling[u.name], None, None, u.price, u.emissions]
             yield dict(zip(keys, cells))

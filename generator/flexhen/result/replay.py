@@ -12,6 +12,7 @@ from flexhen.network.costs import capital_cost
 from flexhen.problem.case import Case, OperatingPoint
 from flexhen.problem.log import Log
 from flexhen.problem.network import Network
+from flexhen.problem.sides import Utility
 from flexhen.problem.tariffs import Tariff, in_emissions, in_heat, in_heating, in_money, rate_of
 from flexhen.result.benefit import savings
 from flexhen.result.exchangers import unit_tags
@@ -47,15 +48,15 @@ class Series:
         """Return the share of the time that some rows have."""
         return rounded(float(self.hours @ np.array(where) / self.hours.sum()))
 
-    def surplus(self, main: str) -> Floats:
+    def surplus(self, main: Utility) -> Floats:
         """Return the steam that is raised into a main, less what is used."""
-        return np.asarray(self.duties @ [(x.cold == main) - (x.hot == main) for x in self.units])
+        return np.asarray(self.duties @ [main.surplus_rate(x.sides) for x in self.units])
 
     def bill(self, tariff: Tariff) -> Floats:
         """Return what each row adds up to, as if it held all year."""
         total = self.duties @ np.array([rate_of(self.case, tariff, x) for x in self.units])
         for main in self.case.mains:
-            total += tariff(self.case, main).sold * np.maximum(0.0, self.surplus(main.name))
+            total += tariff(self.case, main).sold * np.maximum(0.0, self.surplus(main))
         return np.asarray(total)
 
     @cached_property
@@ -70,11 +71,12 @@ class Series:
     def by_utility(self) -> dict[str, Floats]:
         """What is bought of each utility, and the heat that each pump gives."""
         bought = {}
-        for name, utility in self.case.utility.items():
+        for utility in self.case.whole_utilities:
+            name = utility.name
             sides = [x.hot == name or (x.cold == name and not utility.pump) for x in self.units]
             bought[name] = self.duties @ np.array(sides, float)
             if utility.main:
-                bought[name] = np.maximum(0.0, -self.surplus(name))
+                bought[name] = np.maximum(0.0, -self.surplus(utility))
         return bought
 
     @property
@@ -89,7 +91,7 @@ class Series:
     @cached_property
     def use(self) -> UtilityUse:
         """The mean use. All sums are linear among the rows in which the same mains sell."""
-        selling = [self.surplus(main.name) > 0 for main in self.case.mains]
+        selling = [self.surplus(main) > 0 for main in self.case.mains]
         kinds, year = np.array([self.is_run, *selling]).T, []
         whole = self.hours[self.is_run].sum()
         for kind in np.unique(kinds[self.is_run], axis=0):

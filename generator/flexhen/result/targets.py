@@ -251,8 +251,8 @@ def _on_gliding_mains(case: Case, own: CostTargets) -> Iterator[str]:
         yield (
             f"No network buys less than {case.amount_of_heat(least)} of heating. The target lets "
             f"several streams share the range of temperature of {some_names(names)}, and each "
-            "heater or cooler must span all of it. A header at a temperature between would let "
-            "them share it: state the main as two, one for each part of the range."
+            "heater or cooler must span all of it, or all of one section. A higher in_series "
+            "may help: the main's water then passes several units of a zone in turn."
         )
 
 

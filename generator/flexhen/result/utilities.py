@@ -39,10 +39,10 @@ def mean_use(case: Case, year: _Year, network: Network) -> UtilityUse:
 
 
 def _use(case: Case, year: _Year) -> UtilityUse:
-    mains = [_main_use(main.name, year) for main in case.mains]
+    mains = [_main_use(main, year) for main in case.mains]
     by_name, hot, cold = {main.name: main.bought for main in mains}, 0.0, 0.0
     for utility in (x for x in case.utilities if not (x.main or x.pump)):
-        heating, cooling = _mean_duties(utility.name, year)
+        heating, cooling = _mean_duties(utility, year)
         by_name[utility.name], hot, cold = heating + cooling, hot + heating, cold + cooling
     hot += sum(main.bought for main in mains)
     costs = [utility_cost(period, duties) for _, period, duties in year]
@@ -62,28 +62,30 @@ def _use(case: Case, year: _Year) -> UtilityUse:
     )
 
 
-def _mean_duties(name: str, year: _Year) -> tuple[float, float]:
+def _mean_duties(utility: Utility, year: _Year) -> tuple[float, float]:
     """Return the mean duty of a utility's heaters, and that of its coolers."""
-    each = [(share, *used_and_raised(name, duties)) for share, _, duties in year]
+    each = [(share, *used_and_raised(utility, duties)) for share, _, duties in year]
     return sum(share * x for share, x, _ in each), sum(share * x for share, _, x in each)
 
 
-def _main_use(name: str, year: _Year) -> MainUse:
+def _main_use(main: Utility, year: _Year) -> MainUse:
     bought = sold = 0.0
     for share, _, duties in year:
-        used, raised = used_and_raised(name, duties)
+        used, raised = used_and_raised(main, duties)
         if abs(used - raised) > _ROUNDING * (used + raised):
             bought += share * max(0.0, used - raised)
             sold += share * max(0.0, raised - used)
-    used, raised = map(rounded, _mean_duties(name, year))
-    return MainUse(name=name, raised=raised, used=used, bought=rounded(bought), sold=rounded(sold))
+    used, raised = map(rounded, _mean_duties(main, year))
+    return MainUse(
+        name=main.name, raised=raised, used=used, bought=rounded(bought), sold=rounded(sold)
+    )
 
 
 def _pump_use(utility: Utility, year: _Year) -> PumpUse:
     assert utility.pump
-    name, (sink, source) = utility.name, _mean_duties(utility.name, year)
+    name, (sink, source) = utility.name, _mean_duties(utility, year)
     cost = sum(
-        share * (period.utility[name].price or 0.0) * used_and_raised(name, duties)[0]
+        share * (period.utility[name].price or 0.0) * used_and_raised(utility, duties)[0]
         for share, period, duties in year
     )
     return PumpUse(

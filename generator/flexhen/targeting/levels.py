@@ -22,11 +22,13 @@ class Level:
     utility: Utility
     heats: bool
     duty: float
+    stream: str = ""  # the only one that it serves, if any
 
     @property
     def unit(self) -> Unit:
         """One unit that stands for all its heaters, or all its coolers."""
-        return Unit(self.utility.name, "") if self.heats else Unit("", self.utility.name)
+        name = self.utility.name
+        return Unit(name, self.stream) if self.heats else Unit(self.stream, name)
 
     def as_stream(self) -> Stream:
         return as_a_stream(self.utility, self.heats, self.duty)
@@ -38,14 +40,16 @@ def duties_of(levels: Sequence[Level]) -> Duties:
     return {unit: sum(x.duty for x in levels if x.unit == unit) for unit in units}
 
 
-def _for_each_stream(case: Case, role: Level, forbidden: set[tuple[str, str]]) -> list[Stream]:
+def _for_each_stream(
+    case: Case, role: Level, forbidden: set[tuple[str, str]]
+) -> dict[Level, Stream]:
     """Return a copy of a level for each stream that may use it, and forbid it all the others."""
     streams, way = (case.cold, 1) if role.heats else (case.hot, -1)
-    copies = []
+    copies = {}
     for stream in streams:
         if (role.utility.name, stream.name)[::way] not in case.forbidden:
             name = f"{role.utility.name}\0{stream.name}"
-            copies.append(replace(role.as_stream(), name=name))
+            copies[replace(role, stream=stream.name)] = replace(role.as_stream(), name=name)
             others = (other.name for other in streams if other is not stream)
             forbidden.update((name, x) if role.heats else (x, name) for x in others)
     return copies
@@ -55,16 +59,22 @@ class _Cascade:
     """One period's streams and utilities, within its caps and the balances of mains and pumps."""
 
     def __init__(self, case: Case, by_stream: bool = False) -> None:
-        """With `by_stream`, each stream by itself takes a main through its whole glide."""
+        """With `by_stream`, each stream by itself spans a main's range, or a section of that.
+
+        Otherwise the streams share the range, and sections could add nothing.
+        """
         self._case, self._roles, sides = case, list[Level](), list[Stream]()
         self._streams, forbidden = least_heat(case).streams, {*case.forbidden}
-        for utility, heats in itertools.product(case.utilities, (True, False)):
+        utilities = case.utilities if by_stream else case.whole_utilities
+        for utility, heats in itertools.product(utilities, (True, False)):
             if utility.heats if heats else utility.cools:
                 role = Level(utility, heats, 1.0)
                 is_own = by_stream and utility.main and utility.span
-                own = _for_each_stream(case, role, forbidden) if is_own else [role.as_stream()]
-                self._roles += [role] * len(own)
-                sides += own
+                own = (
+                    _for_each_stream(case, role, forbidden) if is_own else {role: role.as_stream()}
+                )
+                self._roles += own
+                sides += own.values()
         if case.shares_utilities:  # heat that a stream may keep can then be of use
             self._streams = case.streams
             forbidden |= {(one.name, other.name) for one, other in itertools.product(sides, sides)}
@@ -74,9 +84,7 @@ class _Cascade:
             rates = [rule.rate_of(Quantity.DUTY, role.unit) for role in roles]
             self._model.limit(rates, rule.low, rule.high)
         for main in case.exporting:
-            self._model.add_excess(
-                [(x.utility is main) * (-1.0 if x.heats else 1.0) for x in roles]
-            )
+            self._model.add_excess([main.surplus_rate(role.unit.sides) for role in roles])
 
     def _rates(self, tariff: Tariff) -> list[float]:
         case = self._case

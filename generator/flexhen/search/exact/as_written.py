@@ -92,7 +92,8 @@ def sized_as_solved(case: Case, design: Design) -> Design:
     every = [x.duties for x in design.operations]
     every += [x for period in design.at_vertices for x in period.values() if design.flexibility]
     pumps = {
-        name: max(used_and_raised(name, duties)[0] for duties in every) * (1 + _MARGIN)
+        name: max(used_and_raised(case.utility[name], duties)[0] for duties in every)
+        * (1 + _MARGIN)
         for name in case.pumps
         if any(name in unit.sides for unit in network.units)
     }

@@ -52,14 +52,12 @@ class Purchases:
             np.array([pump_capital(case, name, 1.0) for name in self._pumps]) - self._fixed
         )
         # For each period: [pump, unit] is 1 for a condenser, and [main, unit] gives the surplus.
-        self._sinks = [self._on_side(x, self._pumps, 0) for x in periods]
-        mains = [main.name for main in case.exporting]
-        self._surplus = [self._on_side(x, mains, 1) - self._on_side(x, mains, 0) for x in periods]
-
-    @staticmethod
-    def _on_side(period: PeriodArrays, names: Sequence[str], side: int) -> Floats:
-        marks = [[unit.sides[side] == name for unit in period.units] for name in names]
-        return np.array(marks, float).reshape(len(names), len(period.units))
+        self._sinks, self._surplus = list[Floats](), list[Floats]()
+        for units in (period.units for period in periods):
+            sinks = [[unit.hot == name for unit in units] for name in self._pumps]
+            surplus = [[main.surplus_rate(unit.sides) for unit in units] for main in case.exporting]
+            self._sinks.append(np.array(sinks, float).reshape(len(sinks), len(units)))
+            self._surplus.append(np.array(surplus, float).reshape(len(surplus), len(units)))
 
     def bill(self, tariff: Tariff) -> Bill:
         """Return a tariff's rates, each times its period's share."""

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from flexhen.errors import InputError, suggest
+from flexhen.problem.entries import mains_of_sections
 from flexhen.problem.measures import flow_unit, temperature_unit
 from flexhen.problem.schema import LogEntry, Problem
 from flexhen.tables.evidence import hints
@@ -154,6 +155,7 @@ class Columns:
         self._entry = problem.log or LogEntry()
         self._streams = [stream.name for stream in problem.streams]
         self._sides = [*self._streams, *(utility.name for utility in problem.utilities)]
+        self._in_series = {*mains_of_sections(problem).values()}
 
     def _stated(self) -> Iterator[tuple[str, Kind, str]]:
         yield from ((side, "inlets", heading) for side, heading in self._entry.inlets.items())
@@ -221,6 +223,11 @@ class Columns:
                     f"{source}: {names} could each be {best[0].meaning}.", *map(_choice, best)
                 )
             columns += best
+        for column in (column for column in columns if column.side in self._in_series):
+            raise InputError(
+                f"{source}: {column.heading!r} moves {column.side}, which cannot yet move with "
+                "in_series; put that column under log.ignore"
+            )
         unused = [x.text for x in free if all(column.at != x.at for column in columns)]
         return sorted(columns), unused
 

@@ -143,7 +143,7 @@ def _site_prices(case: Case, prices: Prices) -> Iterator[_Priced]:
 
     for at, period in enumerate(case.periods):
         for main in period.exporting:
-            own, premium = frozenset([main.name]), period.share * prices.tariff(period, main).sold
+            own, premium = main.names, period.share * prices.tariff(period, main).sold
             surplus = Term(Quantity.DUTY, 1.0, cold=own), Term(Quantity.DUTY, -1.0, hot=own)
             yield _Priced(above_0(*surplus), above=premium, period=at)
     for name in case.new_pumps:
