@@ -19,11 +19,12 @@ RETROFIT = MODELS / "retrofit.toml"
 QUICK = {"work_limit": 0.3, "threads": 1}
 
 
-def optimum(path):
+def optimum(path, settings=None):
     """By SCIP, since `solve` runs on HiGHS. None if it is infeasible."""
     scip = pytest.importorskip("pyscipopt").Model()
     scip.hideOutput()
     scip.readProblem(str(path))
+    scip.setParams(settings or {})
     scip.optimize()
     return scip.getObjVal() if scip.getStatus() == "optimal" else None
 
@@ -191,11 +192,14 @@ def test_a_linear_file_has_the_optimum_that_solve_proves(seed, impatient):
     (path,) = generated.write("out")
     verdict, phase = generated.fidelity[path.name][0], result.phases[0]
     assert verdict in path.read_text()
-    found = optimum(path)
-    if scale := re.search(r"One unit of utility is a cost of (\S+)\.", path.read_text()):
-        found *= float(scale[1]) if job.get("minimize") == "utility" else 1
-    better = found - phase.objective if phase.name == "phase I" else phase.objective - found
-    tolerance = 1e-4 * max(1, abs(found))
+    scale = re.search(r"One unit of utility is a cost of (\S+)\.", path.read_text())
+    # SCIP 10's conflict analysis can cut off an optimum that its own checker accepts.
+    for settings in ({}, {"conflict/enable": False}):
+        found = optimum(path, settings)
+        found *= float(scale[1]) if scale and job.get("minimize") == "utility" else 1
+        better = found - phase.objective if phase.name == "phase I" else phase.objective - found
+        if better > -(tolerance := 1e-4 * max(1, abs(found))):
+            break
     assert better > -tolerance or "fixed" in verdict
     if verdict == "This model is exact." and phase.status == "optimal":
         assert better < tolerance
