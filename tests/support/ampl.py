@@ -2,6 +2,7 @@
 
 import math
 import operator
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -132,10 +133,14 @@ def ipopt_with_binaries_fixed(path):
     lines[6] = " 0 0 0 0 0"
     fixed = file.path.with_name("fixed.nl")
     fixed.write_text("\n".join(lines) + "\n")
+    # On several threads, Ipopt takes another path through the same file in each run.
+    serial = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     # By default Ipopt leaves its start far behind, and at a bend of a curve may not find back.
     for options in ([], ["mu_strategy=adaptive"], ["mu_init=1e-6", "bound_push=1e-8"]):
         command = ["ipopt", fixed, "-AMPL", "max_iter=600", *options]
-        said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        said = subprocess.run(
+            command, capture_output=True, text=True, check=True, env=serial
+        ).stdout
         if has_ended := "Optimal Solution Found" in said or "Acceptable Level" in said:
             break
     assert has_ended, said[-90:]
