@@ -8,6 +8,7 @@ import pytest
 import flexhen
 from flexhen.api import checkpoints, sweep
 from flexhen.api.cluster import share_of_the_cores
+from flexhen.api.running import SIMPLE_START, OpenRun
 from flexhen.result.record import case_of
 from flexhen.search import tuning
 from flexhen.search.clock import Activity, Clock
@@ -67,6 +68,44 @@ def test_a_signal_during_a_long_checkpoint_makes_that_the_result(monkeypatch):
     result = flexhen.solve(SYNHEAT, minimize="cost", flexibility=5, time_limit=1000, threads=1)
     assert result.notices[-1].startswith("No time was left to finish a later network")
     assert (len(calls), result.run.interrupted, result.proof) == (1, True, "proven")
+
+
+@pytest.mark.parametrize("goal", ["cost", "utility"])
+@pytest.mark.parametrize("saves_early", [True, False])
+def test_a_first_network_is_finished_however_long_ago_the_signal_came(
+    monkeypatch, tmp_path, caplog, goal, saves_early
+):
+    audited = OpenRun.audited
+
+    def slow(run, *more):
+        run.context.clock.interrupted.set()
+        monkeypatch.setattr(Clock, "_since_ctrl_c", 100.0)
+        return audited(run, *more)
+
+    monkeypatch.setattr(tuning, "CHECKPOINT_SECONDS", 0 if saves_early else 1000)
+    monkeypatch.setattr(OpenRun, "audited", slow)
+    caplog.set_level("INFO", "flexhen")
+    flexhen.solve(SYNHEAT, minimize=goal, flexibility=5, work_limit=0.2, out=tmp_path)
+    (result,) = flexhen.load_results(tmp_path)
+    assert (result.run.interrupted, survives(result.as_dict())) == (True, True)
+    assert caplog.text.count("Press Ctrl-C again") == 1
+
+
+def test_a_simple_network_that_is_the_last_checkpoint_says_what_it_is(monkeypatch):
+    monkeypatch.setattr(tuning, "SHORT_SECONDS", 2000)
+    monkeypatch.setattr(Clock, "overdue", lambda self, has_fallback: has_fallback)
+    result = flexhen.solve(SYNHEAT, minimize="cost", flexibility=5, time_limit=1000, threads=1)
+    assert SIMPLE_START in result.notices
+
+
+@pytest.mark.parametrize("limit", [3, 4, 10, 15, 60])
+def test_the_last_steps_are_abandoned_within_a_tenth_of_the_limit(monkeypatch, limit):
+    clock = Clock()
+    clock.limit(limit, None, case_of_problem(SYNHEAT))
+    monkeypatch.setattr(Clock, "elapsed", limit)
+    assert clock.must_stop(Activity.PROVING)
+    monkeypatch.setattr(Clock, "elapsed", 1.05 * limit)
+    assert clock.overdue(has_fallback=True)
 
 
 @pytest.mark.parametrize(("problem", "late"), [(SYNHEAT, True), (RUNS / "244-streams.toml", False)])

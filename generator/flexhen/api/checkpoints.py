@@ -5,8 +5,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from flexhen.api.problems import log
 from flexhen.api.results import RESULT, Result, publish
-from flexhen.api.running import OpenRun
+from flexhen.api.running import SIMPLE_START, OpenRun
 from flexhen.errors import FlexhenError
 from flexhen.methods.infeasibility import nothing_yet
 from flexhen.methods.synthesis import Synthesis
@@ -20,6 +21,7 @@ from flexhen.search.sizing.installed import sized
 
 _SO_FAR = "This is the best network so far, saved while the run went on."
 _TOO_LATE = "No time was left to finish a later network, so this is the last one that was audited."
+_STILL_FINISHING = "Finishing the network that was found. Press Ctrl-C again to stop without it."
 
 
 class Checkpoints:
@@ -37,23 +39,35 @@ class Checkpoints:
         self._folders = [folder for folder in run.folders if not (folder / RESULT).exists()]
         self._saved: Design | None = None
         self._last: Result | None = None  # that answers what was asked
+        self._last_is_simple = self._has_explained = False
         self._due, self._took = tuning.CHECKPOINT_SECONDS, run.context.clock.kept
 
     def best(self, search: Callable[[], Synthesis]) -> Result:
         """Return a search's result or, if that cannot be finished in time, the last checkpoint."""
         context = self._run.context
         context.checkpoint = self._save
-        with (
-            contextlib.suppress(Overdue),
-            abandoned_when(lambda: context.clock.overdue(self._last is not None)),
-        ):
+        with contextlib.suppress(Overdue), abandoned_when(self._is_overdue):
             return self._complete(self._run, search())
         if self._last is None:
             raise nothing_yet(context)
+        if self._last_is_simple:
+            self._last.notices.append(SIMPLE_START)
         self._last.notices.append(_TOO_LATE)
         self._last.run.interrupted = context.clock.interrupted.is_set()
         self._last.run.seconds = round(context.clock.elapsed, 2)
         return self._last
+
+    def _is_overdue(self) -> bool:
+        """Return whether to abandon the present step, unless that would lose the only network."""
+        context, has_fallback = self._run.context, self._last is not None
+        if not context.clock.overdue(has_fallback):
+            return False
+        if has_fallback or not context.incumbent.offers:
+            return True
+        if not self._has_explained:
+            self._has_explained = True
+            log.info(_STILL_FINISHING)
+        return False
 
     def _is_due(self, objective: Objective, design: Design | None, at_once: bool) -> bool:
         clock = self._run.context.clock
@@ -82,7 +96,8 @@ class Checkpoints:
             to_size = search.clock.elapsed - start
             found = Synthesis(design, goals, phases, objective.title)
             result = self._complete(replace(self._run, context=context), found)
-            self._last = result if bool(goals) == self._fuzzy else self._last
+            if bool(goals) == self._fuzzy:
+                self._last, self._last_is_simple = result, search.is_a_simple_start(design)
             if (
                 self._last
                 and search.clock.interrupted.is_set()

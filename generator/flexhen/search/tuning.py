@@ -100,11 +100,11 @@ AUDIT_SECONDS = 0.1
 MOST_TO_REPORT = 0.65
 # Of the time for sizing and proving, this last share is for proving alone.
 PROOF_SHARE = 0.35
-# A proof may pass the limit by these seconds less this share of it: by nothing from 15 s on.
-OVERTIME = (1.5, 0.1)
+# A proof may pass the limit by these seconds less this share of it: by nothing from 3 s on.
+OVERTIME = (1.5, 0.5)
 # This share past the limit, the last steps are abandoned and the last checkpoint is the result.
 LATE_SHARE = 0.02
-# After Ctrl-C: for proofs, for all steps if there is a checkpoint, and for all if there is none.
+# After Ctrl-C: for proofs, for all steps if there is a checkpoint, and if no network was found.
 SECONDS_TO_STOP = (1.5, 2.5, 6.0)
 # The steps get this much more for each stream, or a site would always end with an old checkpoint.
 SECONDS_TO_STOP_A_STREAM = 0.01
