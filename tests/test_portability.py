@@ -52,11 +52,9 @@ def test_a_solver_starts_and_reads_its_model_in_a_folder_with_an_accent(like_win
 def test_a_case_of_a_sweep_loads_numba_and_is_stopped_with_no_signal(like_windows, monkeypatch):
     monkeypatch.delattr(os, "kill")
     problem = document(ROOT / "problems" / "benchmarks" / "14sp1.toml")
-    process = TaskProcess({"problem": problem, "case": None, "arguments": {"out": "run"}})
-    while not process.ended(0.05):
-        if Path("run/result.json").exists():
-            process.stop()
-    assert process.reply()["result"]["run"]["interrupted"]
+    task = {"problem": problem, "case": None, "arguments": {"out": "run"}}
+    reply = TaskProcess().run(task, must_stop=Path("run/result.json").exists)
+    assert reply["result"]["run"]["interrupted"]
     assert Path("site/numba.loaded").exists()
 
 

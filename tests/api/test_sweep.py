@@ -93,9 +93,9 @@ def test_time_in_the_queue_is_counted(no_workers, monkeypatch):
     limits = []
 
     class Recorded(cluster.TaskProcess):
-        def __init__(self, task):
+        def run(self, task, must_stop):
             limits.append(task["arguments"]["time_limit"])
-            super().__init__(task)
+            return super().run(task, must_stop)
 
     monkeypatch.setattr(cluster, "TaskProcess", Recorded)
     threading.Timer(2, no_workers.scale, [1]).start()

@@ -123,10 +123,9 @@ def share_of_the_cores(cores: int, places: Mapping[str, int], own: str, at_once:
 
 
 def _compile_remotely(task: dict[str, Any]) -> float:
-    process = TaskProcess(task | {"only_compile": True})
-    while not process.ended(1.0):
-        pass
-    return float(process.reply().get("seconds", 0.0))
+    with contextlib.closing(TaskProcess()) as process:
+        reply = process.run(task | {"only_compile": True}, lambda: False)
+    return float(reply.get("seconds", 0.0))
 
 
 def _run_remotely(
@@ -140,13 +139,13 @@ def _run_remotely(
     share = share_of_the_cores(cores(), get_client().nthreads(), get_worker().address, at_once)
     task = with_arguments(task, threads=task["arguments"].get("threads") or share)
     seconds = limit.get(_ANSWER)
-    with tempfile.TemporaryDirectory(prefix="flexhen-", ignore_cleanup_errors=True) as folder:
-        process = TaskProcess(with_arguments(task, out=folder, time_limit=seconds))
-        while not process.ended(0.2):
-            if stop.is_set():
-                process.stop()
+    with (
+        tempfile.TemporaryDirectory(prefix="flexhen-", ignore_cleanup_errors=True) as folder,
+        contextlib.closing(TaskProcess()) as process,
+    ):
+        reply = process.run(with_arguments(task, out=folder, time_limit=seconds), stop.is_set)
         files = Path(folder).glob("run-*/*")
-        return process.reply(), {path.name: path.read_bytes() for path in files}
+        return reply, {path.name: path.read_bytes() for path in files}
 
 
 def _keep(out: Path, files: dict[str, bytes]) -> None:

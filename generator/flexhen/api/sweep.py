@@ -238,16 +238,16 @@ class _Local:
     def __init__(self, stopped: threading.Event, deadline: float) -> None:
         self._stopped, self.deadline = stopped, deadline
         self.places = cores()
+        self._processes: dict[int, TaskProcess] = {}  # one for each thread that hands out tasks
 
     def compile_for(self, task: Task) -> None:
         self.deadline += compile_for(task, self._stopped)
 
     def run(self, task: Task, seconds: Callable[[], float]) -> Reply:
-        process = TaskProcess(with_arguments(task, time_limit=seconds()))
-        while not process.ended(0.05):
-            if self._stopped.is_set():
-                process.stop()
-        return process.reply()
+        process = self._processes.setdefault(threading.get_ident(), TaskProcess())
+        return process.run(with_arguments(task, time_limit=seconds()), self._stopped.is_set)
 
     def close(self) -> None:
         self._stopped.set()
+        for process in self._processes.values():
+            process.close()

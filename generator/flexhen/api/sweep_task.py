@@ -1,12 +1,15 @@
-"""One solve of a sweep, in a process of its own."""
+"""The solves of a sweep, in processes apart from the one that hands them out."""
 
 import _thread
 import contextlib
 import json
 import os
+import queue
 import signal
+import subprocess
 import threading
 import time
+from collections.abc import Callable
 from typing import Any
 
 from flexhen.api.designs import solve
@@ -20,29 +23,36 @@ from flexhen.search.context import binaries_of
 from flexhen.solvers.execution.processes import pipes_to_the_parent, python_process
 
 STOPPED: dict[str, Any] = {"error": "stopped before it ended", "exit_code": 130}
+_DIED: dict[str, Any] = {"error": "its process died; run this case by itself", "exit_code": 1}
+_STOP = "stop\n"  # asks for the best result so far; Windows has no signal that could
+_POLL = 0.1  # seconds
 
 
 def main() -> None:
     requests, replies = pipes_to_the_parent()
-    task = json.loads(requests.readline())
     signal.signal(signal.SIGINT, signal.default_int_handler)  # it may have come down ignored
+    tasks: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
 
     def listen() -> None:
-        # A line asks for the best result so far. Windows has no signal that could.
-        for _ in requests:
-            _thread.interrupt_main()
-        os._exit(1)  # the parent has ended, and the solvers' processes follow in the same way
+        for line in requests:
+            if line == _STOP:
+                _thread.interrupt_main()
+            else:
+                tasks.put(json.loads(line))
+        os._exit(0)  # the parent is done or gone; the solvers' processes follow in the same way
 
     threading.Thread(target=listen, daemon=True).start()
-    reply: dict[str, Any]
+    while True:
+        print(json.dumps(_reply_to(tasks.get())), file=replies, flush=True)
+
+
+def _reply_to(task: dict[str, Any]) -> dict[str, Any]:
     try:
         if task.get("only_compile"):
-            reply = {"seconds": compile_for(task, threading.Event())}
-        else:
-            reply = {"result": solve(task["problem"], task["case"], **task["arguments"]).as_dict()}
+            return {"seconds": compile_for(task, threading.Event())}
+        return {"result": solve(task["problem"], task["case"], **task["arguments"]).as_dict()}
     except FlexhenError as error:
-        reply = {"error": str(error), "exit_code": error.exit_code}
-    print(json.dumps(reply), file=replies, flush=True)
+        return {"error": str(error), "exit_code": error.exit_code}
 
 
 def anneals(task: dict[str, Any]) -> bool:
@@ -69,36 +79,45 @@ def with_arguments(task: dict[str, Any], **more: object) -> dict[str, Any]:
 
 
 class TaskProcess:
-    """A process for each task, so that one which dies takes no other with it."""
+    """A process that runs tasks in turn, so that only the first pays for its start.
 
-    def __init__(self, task: dict[str, Any]) -> None:
-        self._process = python_process(__name__)
-        self._stopped = False
-        self._sent = threading.Event()
-        self._reply: dict[str, Any] | None = None
-        self._talk = threading.Thread(target=self._exchange, args=(task,), daemon=True)
-        self._talk.start()
+    One that dies loses just the task that it was running: the next task starts a new one.
+    """
 
-    def _exchange(self, task: dict[str, Any]) -> None:
-        process = self._process
-        assert process.stdin and process.stdout
-        with contextlib.suppress(OSError, ValueError), process:
-            process.stdin.write(json.dumps(task) + "\n")
-            process.stdin.flush()
-            self._sent.set()
-            self._reply = json.loads(process.stdout.readline())
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[str] | None = None
 
-    def ended(self, seconds: float) -> bool:
-        self._talk.join(seconds)
-        return not self._talk.is_alive()
+    def run(self, task: dict[str, Any], must_stop: Callable[[], bool]) -> dict[str, Any]:
+        """Return the reply to a task. Once `must_stop()` is true, that is the best so far."""
+        if self._process is None or self._process.poll() is not None:
+            self.close()
+            self._process = python_process(__name__)
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests and replies
+        reply: dict[str, Any] = {}
+        sent, stopped = threading.Event(), False
 
-    def stop(self) -> None:
-        """Ask for the best result so far, once."""
-        if self._sent.is_set() and not self._stopped:
-            self._stopped = True
-            with contextlib.suppress(OSError, ValueError):  # it has just ended
-                print("stop", file=self._process.stdin, flush=True)
+        def exchange() -> None:
+            with contextlib.suppress(OSError, ValueError):  # the process has died
+                print(json.dumps(task), file=requests, flush=True)
+                sent.set()
+                reply.update(json.loads(replies.readline()))
 
-    def reply(self) -> dict[str, Any]:
-        died = {"error": "its process died; run this case by itself", "exit_code": 1}
-        return self._reply or (STOPPED if self._stopped else died)
+        talk = threading.Thread(target=exchange, daemon=True)
+        talk.start()
+        while talk.is_alive():
+            if sent.is_set() and not stopped and must_stop():
+                stopped = True
+                with contextlib.suppress(OSError):
+                    print(_STOP, end="", file=requests, flush=True)
+            talk.join(_POLL)
+        if stopped or not reply:  # a request to stop that came too late must not hit the next task
+            self.close()
+        return reply or (STOPPED if stopped else _DIED)
+
+    def close(self) -> None:
+        """End the process, which it does by itself when its input is closed."""
+        if process := self._process:
+            self._process = None
+            with contextlib.suppress(OSError):
+                process.communicate()

@@ -26,9 +26,9 @@ def python_process(module: str, *arguments: str) -> subprocess.Popen[str]:
     """Run a module's `main` in a process of its own. Ctrl-C is the parent's to handle."""
     # The child must find this very package, also where it is not installed.
     package = str(Path(__file__).resolve().parents[3])
-    # Looking for cycles among the modules, above all at the exit, would slow a short task.
+    # Looking for cycles among the modules as they load would slow a short task.
     start = (
-        "import atexit, gc, sys; gc.set_threshold(100_000); atexit.register(gc.freeze); "
+        "import gc, sys; gc.set_threshold(100_000); "
         f"sys.path.append(sys.argv[1]); from {module} import main; main(*sys.argv[2:])"
     )
     return subprocess.Popen(
